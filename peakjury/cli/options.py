@@ -1,0 +1,11 @@
+"""Arguments that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+Data = Annotated[list[Path], typer.Argument(metavar="DATA...", help="Files or folders; the format is recognised.")]
+Seed = Annotated[int, typer.Option(min=0, max=2**32 - 1, help="Seed of whatever is random.")]
+Jobs = Annotated[int, typer.Option(help="Cores to use; -1 for all. The result does not depend on it.")]
+Track = Annotated[bool, typer.Option(help="Record the run in MLflow.")]

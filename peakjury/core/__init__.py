@@ -1,0 +1,1 @@
+"""Signals, peaks, the stage protocols, noise estimates and errors."""

@@ -1,0 +1,41 @@
+"""Writing files whole or not at all."""
+
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from peakjury.core.errors import InputError
+
+StrPath = str | os.PathLike[str]
+
+
+def check_writable(path: StrPath) -> Path:
+    """Refuse an output path before any long work is spent on it, and make its folder."""
+    target = Path(path)
+    if target.is_dir():
+        raise InputError(f"{target} is a folder. Give the name of a file to write.")
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot make the folder of {target}: {error.strerror}. Choose another place.") from None
+    if not os.access(target.parent, os.W_OK):
+        raise InputError(f"Cannot write in {target.parent}. Choose another place for {target.name}.")
+    return target
+
+
+@contextmanager
+def whole_file(path: StrPath) -> Iterator[Path]:
+    """Yield a scratch path with the same ending, which becomes ``path`` only if the block succeeds."""
+    target = check_writable(path)
+    scratch = target.with_name(f".partial-{uuid.uuid4().hex[:8]}-{target.name}")
+    try:
+        yield scratch
+        scratch.replace(target)
+    except OSError as error:
+        raise InputError(
+            f"Cannot write {target}: {error.strerror or error}. Close it in other programs, or choose another place."
+        ) from None
+    finally:
+        scratch.unlink(missing_ok=True)

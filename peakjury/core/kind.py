@@ -1,0 +1,14 @@
+"""The kinds of signal."""
+
+from enum import StrEnum
+
+
+class Kind(StrEnum):
+    """What a signal is, and so what is wanted from it."""
+
+    CHROMATOGRAM = "chromatogram"
+    """A group of co-eluting traces of one analyte in one run. One peak is wanted."""
+    SPECTRUM = "spectrum"
+    """One trace in which every peak is wanted."""
+    MAP = "map"
+    """Intensity over two axes. Every peak is wanted."""

@@ -1,0 +1,40 @@
+"""The peaks of a batch of one-dimensional signals."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from peakjury.core.ragged import row_of
+
+
+@dataclass(frozen=True, eq=False)
+class Peaks:
+    """Peaks packed by signal: those of signal ``g`` are the rows ``at[g]:at[g + 1]``.
+
+    Positions are fractional points on the signal's axis, with ``start <= apex <= end``.
+    """
+
+    at: np.ndarray
+    """int64, one more than there are signals."""
+    trace: np.ndarray
+    """int32: the trace within its signal, or -1 for a peak of the whole signal."""
+    apex: np.ndarray
+    """float32, as are the fields below."""
+    start: np.ndarray
+    end: np.ndarray
+    score: np.ndarray
+    """Not negative; higher is more surely the wanted peak. Comparable within one signal and pipeline."""
+
+    def __len__(self) -> int:
+        return len(self.apex)
+
+    @property
+    def signal(self) -> np.ndarray:
+        """The signal of each peak."""
+        return row_of(self.at)
+
+    def take(self, rows: np.ndarray) -> Self:
+        """Return the given rows, which must stay ordered by signal."""
+        at = np.searchsorted(self.signal[rows], np.arange(len(self.at)))
+        return type(self)(at, self.trace[rows], self.apex[rows], self.start[rows], self.end[rows], self.score[rows])

@@ -1,0 +1,131 @@
+"""One-dimensional signals, packed so that a kernel walks a whole batch."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from peakjury.core.jit import kernel
+from peakjury.core.kind import Kind
+from peakjury.core.noise import baseline_level, noise_level
+from peakjury.core.ragged import offsets, take_ragged
+
+NOISE_FLOOR = 1e-5
+"""The least noise deviation, as a share of a signal's largest value, so that noise-free input has finite S/N."""
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """One named trace in its file's own units, with ``x`` strictly increasing."""
+
+    name: str
+    x: np.ndarray
+    intensity: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Traces:
+    """A batch of signals, each one or more traces on a shared axis.
+
+    Signal ``g`` has the points ``axis[axis_at[g]:axis_at[g + 1]]`` and the traces ``trace_at[g]:trace_at[g + 1]``.
+    Trace ``t`` is ``values[values_at[t]:values_at[t + 1]]``. Stages work in points, not in the axis's unit.
+    """
+
+    kind: Kind
+    keys: pd.DataFrame
+    """One row per signal: ``run`` and, for chromatograms, ``analyte`` and what else is known of the group."""
+    axis: np.ndarray
+    axis_at: np.ndarray
+    trace_at: np.ndarray
+    values: np.ndarray
+    """float32, in units of the signal's ``scale``, so that no result depends on the unit of intensity."""
+    values_at: np.ndarray
+    scale: np.ndarray
+    """Per signal: the intensity that a value of 1 stands for."""
+    noise: np.ndarray
+    """Per trace: the noise deviation before any filter, in the units of ``values``. Always positive."""
+    width: np.ndarray
+    """Per signal: the full width at half height of a typical peak, in points."""
+
+    @classmethod
+    def pack(
+        cls, kind: Kind, keys: pd.DataFrame, axes: Sequence[np.ndarray], blocks: Sequence[np.ndarray], width: np.ndarray
+    ) -> Self:
+        """Pack one axis and one finite ``[trace, point]`` block per signal, and estimate the noise."""
+        scale = np.array([np.abs(block).max(initial=0.0) or 1.0 for block in blocks], dtype=np.float64)
+        scaled = [np.ravel(block / top) for block, top in zip(blocks, scale, strict=True)]
+        points, counts = [len(axis) for axis in axes], [len(block) for block in blocks]
+        values, values_at = np.concatenate(scaled, dtype=np.float32), offsets(np.repeat(points, counts))
+        return cls(
+            kind,
+            keys.reset_index(drop=True),
+            np.concatenate(axes, dtype=np.float64),
+            offsets(points),
+            offsets(counts),
+            values,
+            values_at,
+            scale,
+            noise_levels(values, values_at),
+            np.array(width, dtype=np.float64),
+        )
+
+    def __len__(self) -> int:
+        return len(self.scale)
+
+    def axis_of(self, signal: int) -> np.ndarray:
+        """Return one signal's axis."""
+        return self.axis[self.axis_at[signal] : self.axis_at[signal + 1]]
+
+    def block(self, signal: int) -> np.ndarray:
+        """Return one signal's values as ``[trace, point]``."""
+        first, last = self.trace_at[signal], self.trace_at[signal + 1]
+        return self.values[self.values_at[first] : self.values_at[last]].reshape(last - first, -1)
+
+    def per_trace(self, per_signal: np.ndarray) -> np.ndarray:
+        """Repeat one value per signal for each of its traces."""
+        return np.repeat(per_signal, np.diff(self.trace_at))
+
+    @cached_property
+    def baseline(self) -> np.ndarray:
+        """Per trace: the level between peaks."""
+        return _baseline_levels(self.values, self.values_at, self.noise)
+
+    def with_values(self, values: np.ndarray) -> Self:
+        """Return the batch with filtered values of the same layout."""
+        return replace(self, values=values.astype(np.float32, copy=False))
+
+    def position(self, signal: np.ndarray, point: np.ndarray) -> np.ndarray:
+        """Turn fractional points of the given signals into the axis's unit."""
+        first, last = self.axis_at[signal], self.axis_at[signal + 1] - 1
+        point = np.clip(point, 0, last - first)
+        below = first + point.astype(np.int64)
+        return self.axis[below] + (point % 1) * (self.axis[np.minimum(below + 1, last)] - self.axis[below])
+
+    def take(self, signals: np.ndarray) -> Self:
+        """Return the given signals, in the given order."""
+        axis, axis_at = take_ragged(self.axis, self.axis_at, signals)
+        traces, trace_at = take_ragged(np.arange(len(self.noise)), self.trace_at, signals)
+        values, values_at = take_ragged(self.values, self.values_at, traces)
+        keys = self.keys.iloc[signals].reset_index(drop=True)
+        scale, noise, width = self.scale[signals], self.noise[traces], self.width[signals]
+        return type(self)(self.kind, keys, axis, axis_at, trace_at, values, values_at, scale, noise, width)
+
+
+@kernel
+def noise_levels(values: np.ndarray, values_at: np.ndarray) -> np.ndarray:
+    """Estimate the noise deviation of each packed trace."""
+    noise = np.empty(len(values_at) - 1, np.float32)
+    for t in range(len(noise)):
+        noise[t] = max(noise_level(values[values_at[t] : values_at[t + 1]]), NOISE_FLOOR)
+    return noise
+
+
+@kernel
+def _baseline_levels(values: np.ndarray, values_at: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    levels = np.empty(len(noise), np.float32)
+    for t in range(len(noise)):
+        levels[t] = baseline_level(values[values_at[t] : values_at[t + 1]], noise[t])
+    return levels

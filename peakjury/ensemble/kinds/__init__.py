@@ -1,0 +1,50 @@
+"""What the engine needs to know of each kind of signal. Each module here defines one ``SUPPORT``."""
+
+import importlib
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from peakjury.core.kind import Kind
+from peakjury.core.stages import Stage
+
+
+@dataclass(frozen=True)
+class Support:
+    """The stages of a kind, and its grids."""
+
+    stages: tuple[type[Stage], ...]
+    """The registry: a stage listed here can be named in a spec or a grid."""
+    default_pipeline: str
+
+
+@dataclass(frozen=True)
+class EveryPeakSupport(Support):
+    """A kind in which every peak is wanted. The engine takes such signals one at a time."""
+
+    coordinates: tuple[str, ...]
+    """The columns that place a peak, in picks and in annotations."""
+    read: Callable[[Path], Sequence[Any]]
+    """The measurements in one file."""
+    name: Callable[[Any], str]
+    """A measurement's ``run``."""
+    prepare: Callable[[Any], Any]
+    """A measurement as the signal that stages take."""
+    describe: Callable[[Any], np.ndarray]
+    """A prepared signal's features for the selector: finite, of fixed length, free of units."""
+    measure: Callable[[Any, Any], pd.DataFrame]
+    """``(prepared signal, peaks)`` to one row per peak: the picks' columns other than ``run`` and ``pipeline``."""
+    tolerance: Callable[[Any, np.ndarray], np.ndarray]
+    """``(prepared signal, positions[peak, coordinate])`` to how far off a pick may be, in the same shape."""
+
+
+_MODULES = {Kind.CHROMATOGRAM: "chromatograms", Kind.SPECTRUM: "spectra", Kind.MAP: "maps"}
+
+
+def support(kind: Kind) -> Support:
+    """Return a kind's support, importing its stages only now."""
+    return importlib.import_module(f"{__name__}.{_MODULES[kind]}").SUPPORT

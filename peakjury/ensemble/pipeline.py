@@ -1,0 +1,129 @@
+"""Pipelines: plain data with a one-line spec, run so that a shared prefix is computed once."""
+
+import itertools
+import math
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import Field, dataclass, fields
+from typing import Any, Self
+
+from peakjury.core.errors import InputError
+from peakjury.core.kind import Kind
+from peakjury.core.stages import Detector, Filter, Refiner, Stage
+from peakjury.ensemble.kinds import support
+
+MAX_REPEATS = 4
+_STEP = re.compile(r"\s*(?P<name>[\w+-]+)\s*(?:\((?P<arguments>[^()]*)\))?\s*(?:\*\s*(?P<repeats>\d{1,3}))?\s*")
+_ORDER = re.compile(r"f*dg*b*")
+
+
+@dataclass(frozen=True)
+class Pipeline:
+    """Filters, one detector, then any grouping and boundary stages."""
+
+    stages: tuple[Stage, ...]
+
+    def __post_init__(self) -> None:
+        if not _ORDER.fullmatch("".join(stage.role[0] for stage in self.stages)):
+            raise InputError(
+                f"Pipeline '{self}' must be filters, then one detector, then grouping, then a boundary rule. "
+                "`peakjury stages` lists the role of each stage."
+            )
+
+    @classmethod
+    def parse(cls, spec: str, kind: Kind = Kind.CHROMATOGRAM) -> Self:
+        """Read a spec such as ``savgol(points=9)*2 | derivative(rise=3) | overlap``."""
+        return cls(parse_stages(spec, kind))
+
+    def __str__(self) -> str:
+        runs = [(stage, len(list(equal))) for stage, equal in itertools.groupby(self.stages)]
+        return " | ".join(stage_spec(stage) + (f"*{count}" if count > 1 else "") for stage, count in runs)
+
+    def named(self, role: str) -> str:
+        """Name the stages of one role, without parameters or repeats."""
+        return "+".join(dict.fromkeys(stage.name for stage in self.stages if stage.role == role)) or "none"
+
+    def run(self, signals: Any) -> Any:
+        """Return the peaks of a batch of traces, or of one map."""
+        return next(run_all([self], signals))[1]
+
+
+def run_all(pipelines: Sequence[Pipeline], signals: Any) -> Iterator[tuple[int, Any]]:
+    """Yield ``(index, peaks)`` for every pipeline, depth first, holding one result per stage of the current path."""
+
+    def walk(members: list[int], depth: int, signals: Any, peaks: Any) -> Iterator[tuple[int, Any]]:
+        branches: dict[Stage, list[int]] = {}
+        for index in members:
+            if len(pipelines[index].stages) == depth:
+                yield index, peaks
+            else:
+                branches.setdefault(pipelines[index].stages[depth], []).append(index)
+        for stage, branch in branches.items():
+            if isinstance(stage, Filter):
+                yield from walk(branch, depth + 1, stage.apply(signals), None)
+            elif isinstance(stage, Detector):
+                yield from walk(branch, depth + 1, signals, stage.detect(signals))
+            elif isinstance(stage, Refiner):
+                yield from walk(branch, depth + 1, signals, stage.refine(peaks, signals))
+
+    return walk(list(range(len(pipelines))), 0, signals, None)
+
+
+def parameters(stage: Stage | type[Stage]) -> list[Field[Any]]:
+    """List the fields that a spec may set, which leaves out what a stage learns."""
+    return [field for field in fields(stage) if isinstance(field.default, bool | int | float | str)]
+
+
+def stage_spec(stage: Stage) -> str:
+    """Write one stage, with the parameters that differ from their defaults."""
+    changed = [field.name for field in parameters(stage) if getattr(stage, field.name) != field.default]
+    arguments = ", ".join(f"{name}={str(getattr(stage, name)).lower().removesuffix('.0')}" for name in changed)
+    return f"{stage.name}({arguments})" if arguments else stage.name
+
+
+def stage_class(name: str, kind: Kind) -> type[Stage]:
+    """Look a stage up in its kind's registry."""
+    known = {stage.name: stage for stage in support(kind).stages}
+    if name not in known:
+        raise InputError(f"There is no stage '{name}' for a {kind}. Choose from: {', '.join(known)}.")
+    return known[name]
+
+
+def parse_stages(spec: str, kind: Kind) -> tuple[Stage, ...]:
+    """Read stages joined by ``|``, in any order."""
+    stages: list[Stage] = []
+    for step in spec.split("|"):
+        found = _STEP.fullmatch(step)
+        if not found:
+            raise InputError(f"Cannot read '{step.strip()}' in '{spec}'. Write a stage as name(parameter=value)*2.")
+        pairs = [part.partition("=") for part in (found["arguments"] or "").split(",") if part.strip()]
+        stage = make_stage(found["name"].lower(), {key.strip(): value.strip() for key, _, value in pairs}, kind)
+        repeats = int(found["repeats"] or 1)
+        if not 1 <= repeats <= (MAX_REPEATS if isinstance(stage, Filter) else 1):
+            raise InputError(f"'{step.strip()}': only a filter can be repeated, 1 to {MAX_REPEATS} times.")
+        stages += [stage] * repeats
+    return tuple(stages)
+
+
+def make_stage(name: str, arguments: dict[str, Any], kind: Kind) -> Stage:
+    """Build a stage from values that may still be text."""
+    cls = stage_class(name, kind)
+    types = {field.name: type(field.default) for field in parameters(cls)}
+    values = {}
+    for key, value in arguments.items():
+        if key not in types:
+            raise InputError(f"Stage '{name}' has no parameter '{key}'. It takes: {', '.join(types) or 'none'}.")
+        try:
+            values[key] = _convert(str(value).lower(), types[key])
+        except (ValueError, KeyError):
+            wanted = {bool: "true or false", int: "a whole number", float: "a number"}[types[key]]
+            raise InputError(f"Stage '{name}': {key} must be {wanted}, not '{value}'.") from None
+    return cls(**values)
+
+
+def _convert(text: str, wanted: type) -> object:
+    if wanted is bool:
+        return {"true": True, "false": False}[text]
+    if wanted is float and math.isnan(float(text)):
+        raise ValueError(text)
+    return wanted(text)

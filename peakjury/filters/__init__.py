@@ -1,0 +1,1 @@
+"""Stages that turn a signal into a cleaner signal."""

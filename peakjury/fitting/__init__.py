@@ -1,0 +1,1 @@
+"""Peak shapes and deconvolution."""

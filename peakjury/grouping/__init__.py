@@ -1,0 +1,1 @@
+"""Joining peaks across the traces of a group, and across runs."""

@@ -1,0 +1,1 @@
+"""From the peaks of many samples to a validated classifier."""

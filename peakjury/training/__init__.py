@@ -1,0 +1,1 @@
+"""Scoring pipelines against annotations, fitting the meta-models, tuning and tracking."""

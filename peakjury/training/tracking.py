@@ -1,0 +1,122 @@
+"""Logging to MLflow in such a way that a tracking failure costs a warning and nothing else."""
+
+import importlib.metadata
+import math
+import platform
+import tempfile
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from peakjury import __version__
+from peakjury.core.errors import log
+from peakjury.core.files import StrPath
+from peakjury.ensemble.store import import_mlflow, local_database, tracking_uri
+
+EXPERIMENT = "peakjury"
+_LIBRARIES = ("numpy", "scipy", "pandas", "numba", "scikit-learn", "pywavelets", "optuna", "mlflow")
+
+
+class Run:
+    """One MLflow run. Every method does nothing once tracking is off or has failed."""
+
+    def __init__(self, client: Any = None, experiment_id: str = "", run_id: str = "") -> None:
+        self.client, self.experiment_id, self.run_id = client, experiment_id, run_id
+
+    def __bool__(self) -> bool:
+        return self.client is not None
+
+    def attempt(self, what: str, action: Callable[[], object]) -> None:
+        """Do something with the store, and warn if it fails."""
+        if not self:
+            return
+        try:
+            action()
+        except Exception as error:  # a store can fail in the ways of any database or server
+            log.warning("MLflow could not record %s: %s", what, error)
+
+    def params(self, values: Mapping[str, object]) -> None:
+        """Log parameters."""
+
+        def send() -> None:
+            make = import_mlflow().entities.Param
+            self.client.log_batch(self.run_id, params=[make(key, str(value)[:6000]) for key, value in values.items()])
+
+        self.attempt("the parameters", send)
+
+    def metrics(self, values: Mapping[str, float], step: int = 0) -> None:
+        """Log the finite ones of ``values``."""
+
+        def send() -> None:
+            make, now = import_mlflow().entities.Metric, int(time.time() * 1000)
+            finite = [make(key, float(value), now, step) for key, value in values.items() if math.isfinite(value)]
+            self.client.log_batch(self.run_id, metrics=finite)
+
+        self.attempt("the metrics", send)
+
+    def table(self, name: str, table: pd.DataFrame) -> None:
+        """Log a table that the dashboard can show; ``name`` has no ending."""
+        self.attempt(name, lambda: self.client.log_table(self.run_id, table, f"{name}.json"))
+
+    def file(self, path: StrPath) -> None:
+        """Log a file that exists."""
+        self.attempt(Path(path).name, lambda: self.client.log_artifact(self.run_id, str(path)))
+
+    def artifact(self, name: str, write: Callable[[Path], object]) -> None:
+        """Log the file that ``write`` makes at the path it is given. It is not called when tracking is off."""
+
+        def send() -> None:
+            with tempfile.TemporaryDirectory() as folder:
+                write(Path(folder, name))
+                self.client.log_artifact(self.run_id, str(Path(folder, name)))
+
+        self.attempt(name, send)
+
+    def child(self, name: str, params: Mapping[str, object], metrics: Mapping[str, float]) -> None:
+        """Log a finished run beneath this one."""
+
+        def send() -> None:
+            made = self.client.create_run(self.experiment_id, run_name=name, tags={"mlflow.parentRunId": self.run_id})
+            child = Run(self.client, self.experiment_id, made.info.run_id)
+            child.params(params)
+            child.metrics(metrics)
+            self.client.set_terminated(child.run_id)
+
+        self.attempt(name, send)
+
+
+@contextmanager
+def tracked(name: str, enabled: bool = True) -> Iterator[Run]:
+    """Open a run, and end it as finished only if the block completes."""
+    run = _start(name) if enabled else Run()
+    status = "KILLED"
+    try:
+        yield run
+        status = "FINISHED"
+    except Exception:
+        status = "FAILED"
+        raise
+    finally:
+        run.attempt("the end of the run", lambda: run.client.set_terminated(run.run_id, status))
+
+
+def _start(name: str) -> Run:
+    try:
+        database = local_database()
+        if database:
+            database.parent.mkdir(exist_ok=True)
+        client = import_mlflow().MlflowClient(tracking_uri(), tracking_uri())
+        experiment = client.get_experiment_by_name(EXPERIMENT)
+        artifacts = (database.parent / "artifacts").as_uri() if database else None
+        kind = {"mlflow.experimentKind": "custom_model_development"}
+        identity = experiment.experiment_id if experiment else client.create_experiment(EXPERIMENT, artifacts, kind)
+        tags = {f"version.{library}": importlib.metadata.version(library) for library in _LIBRARIES}
+        tags |= {"version.peakjury": __version__, "version.python": platform.python_version()}
+        return Run(client, identity, client.create_run(identity, run_name=name, tags=tags).info.run_id)
+    except Exception as error:  # as in Run.attempt
+        log.warning("MLflow tracking is off for this run, because its store cannot be used: %s", error)
+        return Run()
