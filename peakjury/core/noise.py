@@ -33,7 +33,7 @@ def noise_level(trace: np.ndarray) -> float:
         mean = np.float32(total / count)
         if settled:
             break
-    return max(mean / _GAUSSIAN_STEP, 0.5 * smallest)
+    return float(max(mean / _GAUSSIAN_STEP, 0.5 * smallest))
 
 
 @kernel
