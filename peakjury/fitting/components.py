@@ -1,0 +1,160 @@
+"""What a deconvolution returns: components in the data's own units, with standard errors."""
+
+import math
+from dataclasses import dataclass, field, fields
+
+import numpy as np
+import pandas as pd
+
+from peakjury.fitting.model import Solution
+from peakjury.fitting.shapes import SHAPES, outline
+
+
+@dataclass(frozen=True)
+class Component:
+    """One fitted peak. docs/deconvolution.md describes the fields, which are the columns of the table."""
+
+    position: float
+    height: float
+    fwhm: float
+    area: float
+    shape: str
+    position_se: float = math.nan
+    height_se: float = math.nan
+    fwhm_se: float = math.nan
+    area_se: float = math.nan
+    tailing_factor: float = math.nan
+    form: float = 0.0
+    baseline: float = math.nan
+    baseline_slope: float = math.nan
+    snr: float = math.nan
+    r_squared: float = math.nan
+    flags: str = ""
+
+    @property
+    def failed(self) -> bool:
+        """Whether the fit failed, so that the numbers are those of the unfitted peak."""
+        return "fit_failed" in self.flags
+
+    def curve(self, x: np.ndarray) -> np.ndarray:
+        """Evaluate the component, without the baseline, at ``x``. An unfitted peak is drawn as a Gaussian."""
+        shape = SHAPES.get(self.shape, SHAPES["gaussian"])
+        apex, height, fwhm, _ = outline(shape.code, self.form)
+        width = self.fwhm / fwhm
+        return shape.curve(x, self.height * width / height, self.position - apex * width, width, self.form)
+
+
+@dataclass(frozen=True, eq=False)
+class FittedRegion:
+    """The fit of one region, at the points that it answers for."""
+
+    points: slice
+    baseline: np.ndarray
+    fitted: np.ndarray
+    """The baseline plus all components."""
+    components: list[Component]
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """The deconvolution of one trace."""
+
+    x: np.ndarray
+    y: np.ndarray
+    regions: list[FittedRegion] = field(default_factory=list)
+
+    @property
+    def components(self) -> list[Component]:
+        """All components, by position."""
+        return [component for region in self.regions for component in region.components]
+
+    def table(self) -> pd.DataFrame:
+        """Return one row per component, with its region and the labels of the whole trace (Burke 2019, ch. 5)."""
+        components = self.components
+        columns: dict[str, np.ndarray] = {
+            column.name: np.array([getattr(component, column.name) for component in components], dtype=column.type)
+            for column in fields(Component)
+        }
+        sizes = [len(region.components) for region in self.regions]
+        columns["region"] = np.repeat(np.arange(1, len(sizes) + 1), sizes)
+        # The pharmacopoeias' resolution, from half-height widths: 1.5 is separation down to the baseline.
+        apart = 1.18 * np.diff(columns["position"]) / (columns["fwhm"][1:] + columns["fwhm"][:-1])
+        columns["resolution"] = np.fmin(np.append(apart, np.nan), np.append(np.nan, apart))[: len(components)]
+        crowd = np.diff(np.flatnonzero(np.concatenate([[True], apart >= 1.5, [True]]))).max()
+        snr = np.nan_to_num(columns["snr"]).max(initial=0.0)
+        noise = "clean" if snr >= 100 else "low" if snr >= 10 else "high"
+        overlap = "single" if crowd == 1 else "double" if crowd == 2 else "multiple"
+        columns["trace_noise"], columns["trace_overlap"] = (np.full(len(components), word) for word in (noise, overlap))
+        columns["flags"] = columns.pop("flags")
+        return pd.DataFrame(columns)
+
+
+def baseline_of(solution: Solution, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the level and the slope of the baseline, in the data's units, at the scaled points ``x``."""
+    coefficients, (x_unit, y_unit) = solution.model.coefficients[0], solution.window.unit
+    level, slope = np.zeros(len(x)), np.zeros(len(x))
+    if solution.model.baseline == "exponential":
+        level = coefficients[0] * np.exp(coefficients[1] * x)
+        slope = coefficients[1] * level
+    else:
+        for coefficient in coefficients[::-1]:
+            level, slope = level * x + coefficient, slope * x + level
+    return solution.window.origin[1] + level * y_unit, slope * y_unit / x_unit
+
+
+def describe(solution: Solution) -> list[Component]:
+    """Turn a fit of one trace into components, by position. Errors are propagated to first order."""
+    model, window = solution.model, solution.window
+    covariance, (x_unit, y_unit) = solution.covariance(), window.unit
+    units = np.array([x_unit, y_unit, x_unit, x_unit * y_unit])
+    y = window.y[0]
+    misfit = float(((y - solution.fitted[0]) ** 2).sum())
+    above = (window.origin[1] + y * y_unit - baseline_of(solution, window.x)[0]) / y_unit
+    r_squared = max(1.0 - misfit / max(float(((above - above.mean()) ** 2).sum()), 1e-300), 0.0)
+    components = []
+    for k, (area, centre, width, form) in enumerate(model.peaks[0]):
+        apex, top, breadth, tailing = here = outline(model.shape.code, form)
+        by_form = np.zeros(4)
+        if model.shape.least < model.shape.most:
+            by_form = (np.array(outline(model.shape.code, form + 1e-6)) - here) / 1e-6
+        values = np.array([centre + apex * width, area * top / width, breadth * width, area])
+        jacobian = np.array(
+            [
+                [0.0, 1.0, apex, width * by_form[0]],
+                [top / width, 0.0, -values[1] / width, area / width * by_form[1]],
+                [0.0, 0.0, breadth, width * by_form[2]],
+                [1.0, 0.0, 0.0, 0.0],
+            ]
+        )
+        own = slice(4 * k, 4 * k + 4)
+        errors = np.sqrt(np.abs(np.diag(jacobian @ covariance[own, own] @ jacobian.T)))
+        level, slope = baseline_of(solution, values[:1])
+        nearest = min(int(np.searchsorted(window.x, values[0])), len(y) - 1)
+        doubts = {
+            "uncertain": not errors[3] < 0.25 * area,
+            "truncated": abs(values[0]) + values[2] / 2 > 1.0,
+            "few_points": values[2] < 2.0 * window.step,
+            "poor_fit": r_squared < 0.98 and solution.correlation > 3.0,
+        }
+        position, height, fwhm, size = (values * units).tolist()
+        position_se, height_se, fwhm_se, area_se = (errors * units).tolist()
+        components.append(
+            Component(
+                window.origin[0] + position, height, fwhm, size, model.shape.name,
+                position_se, height_se, fwhm_se, area_se, tailing, form, level[0], slope[0],
+                values[1] * math.sqrt(window.weight[0, nearest] / solution.variance), r_squared,
+                ";".join(flag for flag, holds in doubts.items() if holds),
+            )
+        )  # fmt: skip
+    return sorted(components, key=lambda component: component.position)
+
+
+def unfitted(x: np.ndarray, above: np.ndarray, seeds: np.ndarray) -> list[Component]:
+    """Measure each seed without a fit, from the signal ``above`` the baseline, dropping verticals between seeds."""
+    owner = np.searchsorted((seeds[1:, 0] + seeds[:-1, 0]) / 2, x)
+    areas = np.bincount(owner, above * np.gradient(x), len(seeds))
+    heights = np.interp(seeds[:, 0], x, above)
+    return [
+        Component(position, height, fwhm, area, "unfitted", flags="fit_failed")
+        for (position, fwhm), height, area in zip(seeds.tolist(), heights.tolist(), areas.tolist(), strict=True)
+    ]

@@ -1,0 +1,147 @@
+"""First guesses at peaks. A seed is a row of position and full width at half height, in the unit of x."""
+
+import numpy as np
+
+from peakjury.fitting.shapes import FWHM_PER_SIGMA
+
+_SIGNIFICANT = 4.5  # noise deviations of curvature
+_BLUR = np.array([1.0, 4.0, 6.0, 4.0, 1.0]) / 16.0  # of variance 1
+_BEND = np.array([-1.0, 2.0, -1.0])
+_MAD = 0.6745
+
+
+def resample(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Put ragged points on an even axis. Steps that change smoothly, as along a mass axis, are left alone."""
+    steps = np.diff(x)
+    if len(steps) < 2 or np.abs(np.log(steps[1:] / steps[:-1])).max() < 0.75:
+        return x, y
+    from scipy.ndimage import median_filter
+
+    # Counting each gap in typical steps of its neighbourhood keeps a mass axis's growing step.
+    counts = steps / median_filter(steps, 31, mode="reflect")
+    counts = np.minimum(counts, 4.0 * len(x) / max(np.count_nonzero(counts > 4.0), 1))
+    place = np.concatenate([[0.0], np.cumsum(counts)])
+    even = np.interp(np.linspace(0.0, place[-1], round(place[-1]) + 1), place, x)
+    return even, np.interp(even, x, y)
+
+
+def rounding_noise(y: np.ndarray) -> float:
+    """Return the noise that remains where a trace is flat: half of its smallest step, if it repeats values."""
+    steps = np.abs(np.diff(y))
+    moves = steps[steps > 0]
+    if len(moves) == 0 or len(moves) > 0.95 * len(steps):
+        return 0.0
+    least = moves.min()
+    return 0.5 * float(least) if least < 0.2 * np.ptp(y) else 0.0
+
+
+def local_noise(y: np.ndarray) -> np.ndarray:
+    """Estimate the deviation of uncorrelated noise at each point from fourth differences, which peaks hardly have."""
+    from scipy.ndimage import median_filter
+
+    floor = max(rounding_noise(y), 1e-5 * np.ptp(y), 1e-300)
+    if len(y) < 12:
+        return np.full(len(y), floor)
+    rough = np.pad(np.abs(np.diff(y, 4)), 2, mode="reflect") / (np.sqrt(70.0) * _MAD)
+    near, far = (median_filter(rough, min(size, len(y) - 1 | 1), mode="reflect") for size in (31, 401))
+    return np.maximum(np.where(near > 1.5 * far, near, far), floor)
+
+
+def curvature_seeds(x: np.ndarray, y: np.ndarray, noise: np.ndarray | None = None) -> np.ndarray:
+    """Seed every peak and shoulder at which a cubic smoothing spline of ``y`` bends down beyond chance.
+
+    The knots start at every point and are halved again and again, so peaks of any width are found, in linear time.
+    The inflection points give the width. ``noise`` is the deviation at each point, if ``y`` is no longer raw.
+    """
+    noise = local_noise(y) if noise is None else noise
+    seeds, response, stride = np.empty((0, 3)), np.ones(1), 1
+    level = y - np.median(y)
+    if len(y) >= 3:
+        # Peaks of two or three points would not outlast the first smoothing.
+        seeds = _bends(x, np.convolve(np.pad(level, 1, "edge"), _BEND, "valid"), 2.0 * np.sqrt(6.0) * noise, 0.0, 1)
+    while len(level) >= 7:
+        for _ in range(1 if stride == 1 else 2):
+            level = np.convolve(np.pad(level, 2, "edge"), _BLUR, "valid")
+            response = np.convolve(response, _BLUR)
+            bend = np.convolve(np.pad(level, 1, "edge"), _BEND, "valid")
+            spread = noise[::stride] * np.linalg.norm(np.convolve(response, _BEND)) / np.sqrt(stride)
+            blur = response @ (np.arange(len(response)) - len(response) // 2) ** 2
+            seeds = _refresh(seeds, _bends(x, bend, _widen(spread, bend), blur, stride))
+        if len(response) < 13:
+            level, response = np.convolve(np.pad(level, 2, "edge"), _BLUR, "valid"), np.convolve(response, _BLUR)
+        level, response, stride = level[::2], 2.0 * response[len(response) // 2 % 2 :: 2], 2 * stride
+    return seeds[:, :2]
+
+
+def _refresh(seeds: np.ndarray, coarser: np.ndarray) -> np.ndarray:
+    """Add seeds from a coarser spline, and let one replace the only seed within it while that is still faint."""
+    first, last = _within(seeds, coarser)
+    alone = np.flatnonzero(last - first == 1)
+    old, new = seeds[first[alone]], coarser[alone]
+    clearer = (old[:, 2] < np.minimum(new[:, 2], 4.0 * _SIGNIFICANT)) & (
+        np.abs(old[:, 0] - new[:, 0]) < 0.3 * new[:, 1]
+    )
+    seeds[first[alone[clearer]]] = new[clearer]
+    return merge_seeds(seeds, coarser)
+
+
+def _widen(spread: np.ndarray, bend: np.ndarray) -> np.ndarray:
+    """Allow for correlated noise, which smoothing removes more slowly, where there is enough of it to tell."""
+    if len(bend) < 150:
+        return spread
+    blocks = np.array_split(np.abs(bend) / spread, max(len(bend) // 200, 1))
+    quiet = [np.partition(block, len(block) // 3)[len(block) // 3] / 0.431 for block in blocks]
+    return spread * np.repeat(np.clip(quiet, 1.0, 6.0), [len(block) for block in blocks])
+
+
+def _bends(x: np.ndarray, bend: np.ndarray, spread: np.ndarray, blur: float, stride: int) -> np.ndarray:
+    """Seed the maxima of ``bend``, which has every ``stride``-th point, smoothed by the variance ``blur``.
+
+    A third column holds each seed's S/N.
+    """
+    from scipy.signal import find_peaks, peak_widths
+
+    tops, found = find_peaks(bend, height=_SIGNIFICANT * spread, prominence=_SIGNIFICANT * spread, wlen=41)
+    depth = np.minimum(found["prominences"], bend[tops])
+    _, _, left, right = peak_widths(bend, tops, 0.5, (depth, found["left_bases"], found["right_bases"]))
+    # The curvature of a Gaussian is above half of its greatest over 1.25 deviations.
+    seen = ((right - left) / 1.25) ** 2
+    half = np.sqrt(np.maximum(seen - blur - 0.3, 0.15 * seen)) * FWHM_PER_SIGMA / 2 * stride
+    middle, points = (left + right) / 2 * stride, np.arange(len(x))
+    low, position, high = np.interp([middle - half, middle, middle + half], points, x)
+    clear = (tops > np.sqrt(blur)) & (tops < len(bend) - 1 - np.sqrt(blur))
+    clear[1:] &= left[1:] > right[:-1]  # equal maxima on one bend
+    return np.column_stack([position, high - low, depth / spread[tops]])[clear]
+
+
+def _within(seeds: np.ndarray, others: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the range of ``seeds``, which are ordered, within the half-height width of each of ``others``."""
+    reach = 0.55 * others[:, 1]
+    return np.searchsorted(seeds[:, 0], others[:, 0] - reach), np.searchsorted(seeds[:, 0], others[:, 0] + reach)
+
+
+def merge_seeds(seeds: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """Add those of ``others`` that have none of ``seeds`` within their half-height width; order by position."""
+    first, last = _within(seeds[np.argsort(seeds[:, 0])], others)
+    merged = np.concatenate([seeds, others[first == last]])
+    return merged[np.argsort(merged[:, 0])]
+
+
+def direct_gaussian(x: np.ndarray, y: np.ndarray) -> tuple[float, float] | None:
+    """Fit a Gaussian's centre and deviation without iteration, or return None if the points hold none.
+
+    A Gaussian obeys y' = (centre - x) y / deviation^2, so y is linear in the running integrals of y and of x y
+    (Jacquelin 2009).
+    """
+    if len(x) < 4:
+        return None
+    span = x[-1] - x[0]
+    u = (x - x[0]) / span
+    integrands = np.array([y, u * y])
+    terms = np.ones((3, len(u)))
+    terms[:2, 0] = 0.0
+    terms[:2, 1:] = np.cumsum((integrands[:, 1:] + integrands[:, :-1]) * np.diff(u) / 2, axis=1)
+    first, second, _ = np.linalg.lstsq(terms.T, y)[0]
+    if not 0 < first < -second:
+        return None
+    return float(x[0] - span * first / second), float(span / np.sqrt(-second))
