@@ -1,0 +1,81 @@
+"""The size of a spectrum's peaks and how sure they are, from the unfiltered signal."""
+
+import numpy as np
+import pandas as pd
+from scipy import ndimage
+
+from peakjury.core.peaks import Peaks
+from peakjury.detectors.scalespace import FWHM_PER_SIGMA, mexican_hat
+from peakjury.detectors.spectra.profile import WIDTH, Profile
+
+_EVEN_ODDS = 4.2
+"""The S/N at which half of the picks in simulated spectra are true."""
+_STEEPNESS = 8.0
+_SCALES = WIDTH / FWHM_PER_SIGMA * np.geomspace(0.45, 3.6, 7)
+_BASELINE_POINTS = int(16 * WIDTH) + 1
+_REACH = int(6 * WIDTH)
+
+
+def measure_peaks(profile: Profile, peaks: Peaks) -> pd.DataFrame:
+    """Return one row per peak, in the spectrum's own units. Heights and areas are those above the baseline."""
+    assert profile.source is not None
+    x, axis, one = profile.source.x, profile.axis, np.zeros(len(peaks), np.int64)
+    level = baseline(profile)
+    apex, start, end = (profile.position(one, part.astype(np.float64)) for part in (peaks.apex, peaks.start, peaks.end))
+    net = profile.source.intensity - np.interp(x, axis, level * profile.scale[0])
+    total = np.concatenate([[0.0], np.cumsum(0.5 * (net[1:] + net[:-1]) * np.diff(x))])
+
+    top = np.clip(np.rint(peaks.apex).astype(np.int64), 0, len(axis) - 1)
+    height = (profile.values - level)[top] * profile.scale[0]
+    # Where the profile has more points than the spectrum has channels, its points miss the highest channel.
+    channel = np.rint(np.interp(apex, x, np.arange(len(x)))).astype(np.int64)
+    stretched = np.searchsorted(x, end) - np.searchsorted(x, start) <= peaks.end - peaks.start
+    height = np.where(stretched, np.maximum(height, net[channel]), height)
+    left, right = _half_widths(profile.values - level, top, peaks)
+    ratio = (significance(profile, top) / _EVEN_ODDS) ** _STEEPNESS
+    return pd.DataFrame(
+        {
+            "apex_x": apex,
+            "start_x": start,
+            "end_x": end,
+            "fwhm": profile.position(one, top + right) - profile.position(one, top - left),
+            "height": np.maximum(height, 0.0),
+            "area": np.maximum(np.interp(end, x, total) - np.interp(start, x, total), 0.0),
+            "confidence": ratio / (1 + ratio),
+        }
+    )
+
+
+def baseline(profile: Profile) -> np.ndarray:
+    """Return the level under the peaks: a morphological opening, raised to the middle of the noise that lies on it."""
+    smooth = ndimage.uniform_filter1d(profile.values.astype(np.float64), int(WIDTH) + 1)
+    opened = ndimage.grey_opening(smooth, _BASELINE_POINTS)
+    noise = np.sqrt(ndimage.median_filter(profile.variance, _BASELINE_POINTS) / WIDTH)
+    ground = (smooth - opened < 4 * noise).astype(np.float64)
+    lift, share = (ndimage.uniform_filter1d(part, _BASELINE_POINTS) for part in (ground * (smooth - opened), ground))
+    return opened + lift / np.maximum(share, 0.1)
+
+
+def significance(profile: Profile, points: np.ndarray) -> np.ndarray:
+    """Return the S/N of the Mexican-hat coefficient at each point, at its best scale; never below 0."""
+    best = np.zeros(len(points))
+    for scale in _SCALES:
+        hat = mexican_hat(scale)
+        window = np.clip(points[:, None] + np.arange(len(hat)) - len(hat) // 2, 0, len(profile.values) - 1)
+        best = np.maximum(best, profile.values[window] @ hat / np.sqrt(profile.variance[window] @ hat**2))
+    return best
+
+
+def _half_widths(net: np.ndarray, top: np.ndarray, peaks: Peaks) -> tuple[np.ndarray, np.ndarray]:
+    """Return the points from the apex to half height on each side. A side that a neighbour hides mirrors the other."""
+    net = ndimage.convolve1d(net, [0.25, 0.5, 0.25])
+    rows, half, sides = np.arange(len(top)), 0.5 * net[top], []
+    for way, room in ((-1, top - peaks.start), (1, peaks.end - top)):
+        side = net[np.clip(top[:, None] + way * np.arange(_REACH), 0, len(net) - 1)]
+        below = (side < half[:, None]).argmax(axis=1)
+        drop = np.where(below > 0, side[rows, below - 1] - side[rows, below], 1.0)
+        reach = below - (half - side[rows, below]) / drop
+        sides.append(np.where((below > 0) & (reach <= room + 1), reach, np.nan))
+    left, right = np.where(np.isnan(sides), sides[::-1], sides)
+    hidden = 0.5 * np.minimum(peaks.end - peaks.start, WIDTH)
+    return np.where(np.isnan(left), hidden, left), np.where(np.isnan(right), hidden, right)

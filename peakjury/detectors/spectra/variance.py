@@ -1,0 +1,85 @@
+"""The noise of a spectrum: a floor that varies with mass, and shot noise that grows with the signal."""
+
+import numpy as np
+from scipy import ndimage
+
+from peakjury.core.traces import NOISE_FLOOR
+from peakjury.detectors.scalespace import mexican_hat
+
+_BLOCK = 256
+"""Bins over which the floor is taken to be constant."""
+_RESOLVED = 5.0
+"""Bins across a peak from which its own shape no longer passes for noise."""
+
+
+def count_size(y: np.ndarray) -> float:
+    """Return the intensity of one count, if ``y`` holds counts low enough to show it; else 0.
+
+    Counts are multiples of their least positive value, to within a dead-time correction.
+    """
+    positive = y[y > 0]
+    if y.min() < 0 or len(positive) < 8:
+        return 0.0
+    least = positive.min()
+    low = positive[positive < 4.5 * least] / least
+    whole = np.abs(low - np.rint(low)) < 0.1
+    return float(least) if len(low) >= 8 and whole.mean() > 0.9 and low.max() > 1.5 else 0.0
+
+
+def point_variance(binned: np.ndarray, points: np.ndarray, width: np.ndarray, count: float) -> np.ndarray:
+    """Return, for each bin, the variance of white noise in one point that would look like the spectrum's noise.
+
+    ``binned`` holds means of ``points`` points each, ``width`` is a peak's width in bins, and ``count`` the intensity
+    of one count, or 0.
+    """
+    least = (NOISE_FLOOR * (np.abs(binned).max() or 1.0)) ** 2
+    counted = count * np.maximum(binned, 0.0)
+    resolved = np.median(width) >= _RESOLVED
+    if count and not resolved:
+        return np.maximum(counted, count * count / 4)
+    rough = np.diff(np.pad(binned, 3, mode="reflect"), 6) ** 2 * points / 924.0
+    level = ndimage.uniform_filter1d(binned, 3)
+    floor = _by_block(rough, 0.5) / 0.455 if resolved else _by_block(rough, 0.3) / 0.148
+    above = np.maximum(level - _by_block(level, 0.5), 0.0)
+    variance = np.maximum(floor + (_gain(rough, floor, above, points) * above if resolved else 0.0), least)
+    if count:
+        return np.maximum(np.maximum(counted, variance), count * count / (4 * points))
+    return variance * _redness(binned, variance / points, float(np.median(width)))
+
+
+def _by_block(values: np.ndarray, share: float) -> np.ndarray:
+    """Return a running quantile, by way of half-overlapping blocks."""
+    size = min(len(values), _BLOCK)
+    starts = np.linspace(0, len(values) - size, 1 + 2 * (len(values) - 1) // size).astype(np.int64)
+    blocks = np.lib.stride_tricks.sliding_window_view(values, size)[starts]
+    rank = int(share * size)
+    return np.interp(np.arange(len(values)), starts + size / 2, np.partition(blocks, rank, axis=1)[:, rank])
+
+
+def _gain(rough: np.ndarray, floor: np.ndarray, above: np.ndarray, points: np.ndarray) -> float:
+    """Return the variance that each unit of signal adds, from the scatter on the peaks."""
+    on_peaks = above > 6 * np.sqrt(floor / points)
+    if on_peaks.sum() < 12:
+        return 0.0
+    return max(0.0, float(np.median((rough[on_peaks] / 0.455 - floor[on_peaks]) / above[on_peaks])))
+
+
+def _redness(binned: np.ndarray, variance: np.ndarray, width: float) -> float:
+    """Return how much more noise there is at the scale of a peak than between neighbouring points.
+
+    Smoothing and chemical noise both raise it. It is read from the quietest stretches, unless even those are skewed
+    upwards, and so are full of peaks.
+    """
+    scale, size = max(0.4 * width, 1.0), round(12 * width)
+    if len(binned) < 2 * size:
+        return 1.0
+    hat = mexican_hat(scale)
+    z = ndimage.correlate1d(binned, hat) / np.sqrt(ndimage.correlate1d(variance, hat * hat))
+    blocks = z[: len(z) // size * size].reshape(-1, size)
+    power = np.mean(blocks**2, axis=1)
+    quiet = power <= np.quantile(power, 0.4)
+    if not power[quiet].all():
+        return 1.0
+    skew = np.mean(np.mean(blocks[quiet] ** 3, axis=1) / power[quiet] ** 1.5)
+    # Of pure noise, the quietest 40% of such stretches hold 0.68 of the mean power.
+    return 1.0 if skew > 0.2 else max(1.0, float(power[quiet].mean() / 0.68))

@@ -1,0 +1,48 @@
+"""Spectra: their stages, their features for the selector, and the columns of their picks."""
+
+import numpy as np
+
+from peakjury.detectors.chains import Chains
+from peakjury.detectors.ridges import Ridges
+from peakjury.detectors.spectra.measures import baseline, measure_peaks
+from peakjury.detectors.spectra.profile import WIDTH, Profile, make_profile
+from peakjury.ensemble.kinds import EveryPeakSupport
+from peakjury.formats.spectra import read_spectra
+
+
+def _describe(profile: Profile) -> np.ndarray:
+    """Length, sampling, the kind of noise and baseline, and how much of the spectrum stands how high."""
+    assert profile.source is not None
+    level, noise = baseline(profile), np.sqrt(profile.variance)
+    ratio = (profile.values - level) / noise
+    return np.array(
+        [
+            np.log(len(ratio) / WIDTH),
+            np.log(len(profile.source.x) / len(ratio) * WIDTH),
+            np.mean(profile.source.intensity == 0),
+            np.log(noise.max() / profile.noise[0]),
+            np.arcsinh(np.ptp(level) / profile.noise[0]),
+            np.mean(ratio > 3),
+            *np.arcsinh(np.quantile(ratio, [0.01, 0.25, 0.75, 0.9, 0.99, 1])),
+        ],
+        dtype=np.float64,
+    )
+
+
+def _tolerance(profile: Profile, positions: np.ndarray) -> np.ndarray:
+    """Half the width that a peak has at each position."""
+    spacing = np.gradient(profile.axis) if len(profile.axis) > 1 else np.ones(1)
+    return 0.5 * WIDTH * np.interp(positions, profile.axis, spacing)
+
+
+SUPPORT = EveryPeakSupport(
+    stages=(Ridges, Chains),
+    default_pipeline="cwt",
+    coordinates=("apex_x",),
+    read=read_spectra,
+    name=lambda spectrum: spectrum.name,
+    prepare=make_profile,
+    describe=_describe,
+    measure=measure_peaks,
+    tolerance=_tolerance,
+)
