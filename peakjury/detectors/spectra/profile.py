@@ -11,7 +11,7 @@ import pandas as pd
 
 from peakjury.core.errors import InputError
 from peakjury.core.kind import Kind
-from peakjury.core.traces import NOISE_FLOOR, Spectrum, Traces
+from peakjury.core.traces import Spectrum, Traces
 from peakjury.detectors.spectra.channels import fill_channels
 from peakjury.detectors.spectra.variance import count_size, point_variance
 from peakjury.detectors.spectra.widths import peak_widths
@@ -58,7 +58,6 @@ def make_profile(spectrum: Spectrum) -> Profile:
     points = np.diff(edges)
     per_point = point_variance(np.add.reduceat(y, edges[:-1]) / points, points, width[edges[:-1]] / points, count)
     variance = np.interp(place, edges[:-1] + 0.5 * (points - 1), per_point) / step
-    variance = np.maximum(variance, NOISE_FLOOR**2).astype(np.float32)
 
     span = np.array([0, len(place)])
     return Profile(
@@ -70,9 +69,9 @@ def make_profile(spectrum: Spectrum) -> Profile:
         values=values.astype(np.float32),
         values_at=span,
         scale=np.array([scale]),
-        noise=np.sqrt(np.median(variance, keepdims=True)),
+        noise=np.sqrt(np.median(variance, keepdims=True), dtype=np.float32),
         width=np.array([WIDTH]),
-        variance=variance,
+        variance=variance.astype(np.float32),
         source=source,
     )
 

@@ -3,9 +3,10 @@
 import numpy as np
 from scipy import ndimage
 
-from peakjury.core.traces import NOISE_FLOOR
 from peakjury.detectors.scalespace import mexican_hat
 
+_FLOOR = 1e-6
+"""The least noise, as a share of the highest point, so that noise-free input has a finite S/N."""
 _BLOCK = 256
 """Bins over which the floor is taken to be constant."""
 _RESOLVED = 5.0
@@ -32,24 +33,24 @@ def point_variance(binned: np.ndarray, points: np.ndarray, width: np.ndarray, co
     ``binned`` holds means of ``points`` points each, ``width`` is a peak's width in bins, and ``count`` the intensity
     of one count, or 0.
     """
-    least = (NOISE_FLOOR * (np.abs(binned).max() or 1.0)) ** 2
+    least = (_FLOOR * (np.abs(binned).max() or 1.0)) ** 2
     counted = count * np.maximum(binned, 0.0)
     resolved = np.median(width) >= _RESOLVED
     if count and not resolved:
         return np.maximum(counted, count * count / 4)
     rough = np.diff(np.pad(binned, 3, mode="reflect"), 6) ** 2 * points / 924.0
     level = ndimage.uniform_filter1d(binned, 3)
-    floor = _by_block(rough, 0.5) / 0.455 if resolved else _by_block(rough, 0.3) / 0.148
-    above = np.maximum(level - _by_block(level, 0.5), 0.0)
+    floor = running_quantile(rough, 0.5) / 0.455 if resolved else running_quantile(rough, 0.3) / 0.148
+    above = np.maximum(level - running_quantile(level, 0.5), 0.0)
     variance = np.maximum(floor + (_gain(rough, floor, above, points) * above if resolved else 0.0), least)
     if count:
         return np.maximum(np.maximum(counted, variance), count * count / (4 * points))
     return variance * _redness(binned, variance / points, float(np.median(width)))
 
 
-def _by_block(values: np.ndarray, share: float) -> np.ndarray:
+def running_quantile(values: np.ndarray, share: float, block: int = _BLOCK) -> np.ndarray:
     """Return a running quantile, by way of half-overlapping blocks."""
-    size = min(len(values), _BLOCK)
+    size = min(len(values), block)
     starts = np.linspace(0, len(values) - size, 1 + 2 * (len(values) - 1) // size).astype(np.int64)
     blocks = np.lib.stride_tricks.sliding_window_view(values, size)[starts]
     rank = int(share * size)
@@ -64,22 +65,23 @@ def _gain(rough: np.ndarray, floor: np.ndarray, above: np.ndarray, points: np.nd
     return max(0.0, float(np.median((rough[on_peaks] / 0.455 - floor[on_peaks]) / above[on_peaks])))
 
 
-def _redness(binned: np.ndarray, variance: np.ndarray, width: float) -> float:
+def _redness(binned: np.ndarray, variance: np.ndarray, width: float) -> np.ndarray | float:
     """Return how much more noise there is at the scale of a peak than between neighbouring points.
 
-    Smoothing and chemical noise both raise it. It is read from the quietest stretches, unless even those are skewed
-    upwards, and so are full of peaks.
+    Smoothing and chemical noise both raise it. It is read from what remains when peaks are masked, unless even that
+    is skewed upwards, and so is full of peaks.
     """
-    scale, size = max(0.4 * width, 1.0), round(12 * width)
-    if len(binned) < 2 * size:
+    if len(binned) < 12 * width:
         return 1.0
-    hat = mexican_hat(scale)
-    z = ndimage.correlate1d(binned, hat) / np.sqrt(ndimage.correlate1d(variance, hat * hat))
-    blocks = z[: len(z) // size * size].reshape(-1, size)
-    power = np.mean(blocks**2, axis=1)
-    quiet = power <= np.quantile(power, 0.4)
-    if not power[quiet].all():
+    hat, around, window = mexican_hat(max(0.5 * width, 1.0)), int(3 * width) | 1, int(80 * width)
+    power = ndimage.correlate1d(binned, hat) ** 2 / ndimage.correlate1d(variance, hat * hat)
+    highest = ndimage.maximum_filter1d(power, around)
+    redness = np.maximum(running_quantile(highest, 0.15, window), 1.0)
+    for _ in range(4):
+        quiet = highest < 9 * redness
+        mean, share = (ndimage.uniform_filter1d(part, window) for part in (quiet * power, quiet * 1.0))
+        redness = np.maximum(mean / np.maximum(share, 1e-3), 1.0)
+    if quiet.mean() < 0.1 or np.median(redness) < 2:
         return 1.0
-    skew = np.mean(np.mean(blocks[quiet] ** 3, axis=1) / power[quiet] ** 1.5)
-    # Of pure noise, the quietest 40% of such stretches hold 0.68 of the mean power.
-    return 1.0 if skew > 0.2 else max(1.0, float(power[quiet].mean() / 0.68))
+    wiggle = ((binned - ndimage.uniform_filter1d(binned, around)) / np.sqrt(variance * redness))[quiet]
+    return 1.0 if np.mean(wiggle**3) > 0.5 * np.mean(wiggle**2) ** 1.5 else redness

@@ -3,12 +3,15 @@
 import numpy as np
 from scipy import ndimage
 
+from peakjury.detectors.spectra.variance import running_quantile
+
 _REACH = 16
 """Points on each side of a maximum in which its foot is sought."""
 _WIDEST = 8.0
 """A peak is measured at the first halving of the spectrum that leaves it at most this many points."""
 _CLEAR = 8.0
 """Noise deviations by which a peak must stand out to be measured."""
+_TOWERING = 3.0
 _NEIGHBOURS = 15
 """Peaks whose widths are pooled for a local departure from the overall law."""
 FALLBACK_WIDTH = 8.0
@@ -29,14 +32,13 @@ def peak_widths(x: np.ndarray, y: np.ndarray, count: float) -> np.ndarray:
     size, weight = np.log(width), np.log(np.minimum(clearness, 200.0) / (0.6 * _CLEAR))
     slope = _slope(at, size, weight)
     rest = size - slope * at
+    local = np.full(len(on), _quantile(rest, weight, 0.4))
     if len(rest) >= 2 * _NEIGHBOURS:
         starts = np.unique(np.linspace(0, len(rest) - _NEIGHBOURS, 48).astype(int))
         span = max(_NEIGHBOURS, len(rest) // 12)
         parts = [slice(start, start + span) for start in starts]
-        local = np.interp(on, [at[p].mean() for p in parts], [_quantile(rest[p], weight[p], 0.4) for p in parts])
-        local = ndimage.gaussian_filter1d(local, 12.0, mode="nearest")
-    else:
-        local = np.full(len(on), _quantile(rest, weight, 0.4))
+        bent = np.interp(on, [at[p].mean() for p in parts], [_quantile(rest[p], weight[p], 0.4) for p in parts])
+        local += ndimage.gaussian_filter1d(np.clip(bent - local, -0.7, 0.5), 12.0, mode="nearest")
     law = local + slope * np.clip(on, at[0] - 1.0, at[-1] + 1.0)
     return np.interp(np.arange(len(y)), knots, np.exp(np.clip(law, size.min() - 0.7, size.max() + 0.7)))
 
@@ -61,28 +63,29 @@ def _slope(at: np.ndarray, size: np.ndarray, weight: np.ndarray) -> float:
 def _clear_peaks(y: np.ndarray, count: float) -> np.ndarray:
     """Return the rows position, width and signal to noise, ordered by position.
 
-    The spectrum is halved again and again. A hump that holds a clear narrower peak is a cluster, not a peak.
+    The spectrum is halved again and again. A hump that holds a narrower peak of its own height is a cluster, not a
+    peak. Smoothed noise has clear bumps too, so those that tower over their surroundings are preferred.
     """
-    found = np.empty((3, 0))
+    found = np.empty((5, 0))
     step = 1
     while len(y) >= 5:
-        position, width, clearness = _narrow_peaks(y, count / step)
-        position, width = (position + 0.5) * step - 0.5, width * step
-        alone = np.searchsorted(found[0], position - width) == np.searchsorted(found[0], position + width)
-        found = np.concatenate([found, np.array([position, width, clearness])[:, alone]], axis=1)
+        more = _narrow_peaks(y, count / step)
+        more[0], more[1] = (more[0] + 0.5) * step - 0.5, more[1] * step
+        inside = np.searchsorted(found[0], np.column_stack([more[0] - more[1], more[0] + more[1]]))
+        tallest = np.maximum.reduceat(np.append(found[3], 0.0), inside.ravel())[::2]
+        found = np.concatenate([found, more[:, (inside[:, 0] == inside[:, 1]) | (tallest < 0.4 * more[3])]], axis=1)
         found = found[:, np.argsort(found[0])]
         y, step = 0.5 * (y[:-1:2] + y[1::2]), 2 * step
-    return found
+    towering = found[3] > _TOWERING * found[4]
+    return found[:3, towering] if towering.sum() >= 3 else found[:3]
 
 
 def _narrow_peaks(y: np.ndarray, count: float) -> np.ndarray:
+    """Return the rows position, width, signal to noise, height, and the range of the quiet stretches nearby."""
     padded = np.pad(y, _REACH, mode="edge")
     bend = np.abs(np.diff(np.pad(y, 2, mode="reflect"), 4)) / np.sqrt(70.0)
-    blocks = max(1, len(y) // 128)
-    size = len(y) // blocks
-    noise = np.quantile(bend[: blocks * size].reshape(blocks, size), 0.4, axis=1) / 0.524
-    noise = np.maximum(noise[np.minimum(np.arange(len(y)) // size, blocks - 1)], 1e-6 * np.ptp(y) + 1e-300)
-    low = ndimage.minimum_filter1d(y, 2 * _REACH + 1)
+    noise = np.maximum(running_quantile(bend, 0.4) / 0.524, 1e-6 * np.ptp(y) + 1e-300)
+    low, high = ndimage.minimum_filter1d(y, 2 * _REACH + 1), ndimage.maximum_filter1d(y, 2 * _REACH + 1)
     apex = np.flatnonzero((y == ndimage.maximum_filter1d(y, 5)) & (y - low > _CLEAR * noise))
     apex = apex[(apex > 0) & (apex < len(y) - 1) & (y[apex] > y[apex - 1])]
     top, outward = y[apex, None], np.arange(_REACH + 1)
@@ -103,4 +106,7 @@ def _narrow_peaks(y: np.ndarray, count: float) -> np.ndarray:
         below = (side < half[:, None]).argmax(axis=1)
         reaches.append(below - (half - side[rows, below]) / (side[rows, below - 1] - side[rows, below]))
     width = reaches[0] + reaches[1]
-    return np.array([apex[clear], width, (height / noise)[clear]])[:, width <= _WIDEST]
+    apex, height = apex[clear], height[clear]
+    return np.array([apex, width, height / noise[clear], height, running_quantile(high - low, 0.2)[apex]])[
+        :, width <= _WIDEST
+    ]
