@@ -9,7 +9,7 @@ from peakjury.fitting.skewed_profile import HEIGHT, MODE, improve, unit_curve, w
 
 _ROUNDS = 12
 _SETTLED = 2e-3
-_BOX = (2.0, 2.5)
+_BOX = (1.25, 1.5)
 """How far a peak's box extends before and after its apex, in its widths."""
 
 
@@ -27,8 +27,8 @@ class _Peak:
             deviation = width / SIGMAS_PER_FWHM
             self.profiles.append(np.array([0.0, at, deviation, 0.1, 0.0]))
             low, high = (
-                [0, at - deviation, deviation / 2, -0.3, -np.inf],
-                [np.inf, at + deviation, 2 * deviation, 0.6, np.inf],
+                [0, at - deviation / 2, deviation / 2, -0.3, -np.inf],
+                [np.inf, at + deviation / 2, 2 * deviation, 0.6, np.inf],
             )
             self.limits.append(np.array([low, high]))
         self.curves = [unit_curve(axis, profile) for axis, profile in zip(self.axes, self.profiles, strict=True)]
@@ -58,7 +58,7 @@ def fit_peak_models(values: np.ndarray, peaks: MapPeaks, widths: np.ndarray) -> 
 
     ``widths[peak, axis]`` are first guesses at half height, in cells. Each peak in turn is fitted to what the others
     leave, which is EM for signals that add up under Gaussian noise, so overlapping peaks share their cells. A mode may
-    move by one deviation, and a width may halve or double.
+    move by half a deviation, and a width may halve or double.
     """
     residual = values.astype(float)
     apexes = np.column_stack([peaks.row, peaks.column])
