@@ -1,7 +1,8 @@
 """What a deconvolution returns: components in the data's own units, with standard errors."""
 
 import math
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, fields, replace
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -36,6 +37,14 @@ class Component:
         """Whether the fit failed, so that the numbers are those of the unfitted peak."""
         return "fit_failed" in self.flags
 
+    def doubting(self, other: Self) -> Self:
+        """Widen the standard errors by the distance to the same peak under another plausible model."""
+        errors: dict[str, Any] = {
+            f"{name}_se": math.hypot(getattr(self, f"{name}_se"), getattr(self, name) - getattr(other, name))
+            for name in ("position", "height", "fwhm", "area")
+        }
+        return replace(self, **errors)
+
     def curve(self, x: np.ndarray) -> np.ndarray:
         """Evaluate the component, without the baseline, at ``x``. An unfitted peak is drawn as a Gaussian."""
         shape = SHAPES.get(self.shape, SHAPES["gaussian"])
@@ -46,22 +55,21 @@ class Component:
 
 @dataclass(frozen=True, eq=False)
 class FittedRegion:
-    """The fit of one region, at the points that it answers for."""
+    """The components of one region, and its baseline. The fields are columns of the table too."""
 
-    points: slice
-    baseline: np.ndarray
-    fitted: np.ndarray
-    """The baseline plus all components."""
     components: list[Component]
+    region_start: float
+    region_end: float
+    baseline_shape: str
+    baseline_start: float
+    baseline_end: float
 
 
 @dataclass(frozen=True, eq=False)
 class Fit:
     """The deconvolution of one trace."""
 
-    x: np.ndarray
-    y: np.ndarray
-    regions: list[FittedRegion] = field(default_factory=list)
+    regions: list[FittedRegion]
 
     @property
     def components(self) -> list[Component]:
@@ -69,24 +77,16 @@ class Fit:
         return [component for region in self.regions for component in region.components]
 
     def table(self) -> pd.DataFrame:
-        """Return one row per component, with its region and the labels of the whole trace (Burke 2019, ch. 5)."""
-        components = self.components
-        columns: dict[str, np.ndarray] = {
-            column.name: np.array([getattr(component, column.name) for component in components], dtype=column.type)
-            for column in fields(Component)
-        }
+        """Return one row per component, with its region."""
         sizes = [len(region.components) for region in self.regions]
-        columns["region"] = np.repeat(np.arange(1, len(sizes) + 1), sizes)
-        # The pharmacopoeias' resolution, from half-height widths: 1.5 is separation down to the baseline.
-        apart = 1.18 * np.diff(columns["position"]) / (columns["fwhm"][1:] + columns["fwhm"][:-1])
-        columns["resolution"] = np.fmin(np.append(apart, np.nan), np.append(np.nan, apart))[: len(components)]
-        crowd = np.diff(np.flatnonzero(np.concatenate([[True], apart >= 1.5, [True]]))).max()
-        snr = np.nan_to_num(columns["snr"]).max(initial=0.0)
-        noise = "clean" if snr >= 100 else "low" if snr >= 10 else "high"
-        overlap = "single" if crowd == 1 else "double" if crowd == 2 else "multiple"
-        columns["trace_noise"], columns["trace_overlap"] = (np.full(len(components), word) for word in (noise, overlap))
-        columns["flags"] = columns.pop("flags")
-        return pd.DataFrame(columns)
+        of_regions = {name: np.repeat(column, sizes) for name, column in _columns(self.regions, FittedRegion).items()}
+        region = np.repeat(np.arange(1, len(sizes) + 1), sizes)
+        return pd.DataFrame({**_columns(self.components, Component), "region": region, **of_regions})
+
+
+def _columns(rows: list[Any], kind: Any) -> dict[str, np.ndarray]:
+    plain = [column for column in fields(kind) if column.type in (float, str)]
+    return {column.name: np.array([getattr(row, column.name) for row in rows], column.type) for column in plain}
 
 
 def baseline_of(solution: Solution, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -105,7 +105,7 @@ def baseline_of(solution: Solution, x: np.ndarray) -> tuple[np.ndarray, np.ndarr
 def describe(solution: Solution) -> list[Component]:
     """Turn a fit of one trace into components, by position. Errors are propagated to first order."""
     model, window = solution.model, solution.window
-    covariance, (x_unit, y_unit) = solution.covariance(), window.unit
+    covariance, (x_unit, y_unit) = solution.covariance, window.unit
     units = np.array([x_unit, y_unit, x_unit, x_unit * y_unit])
     y = window.y[0]
     misfit = float(((y - solution.fitted[0]) ** 2).sum())
@@ -126,8 +126,8 @@ def describe(solution: Solution) -> list[Component]:
                 [1.0, 0.0, 0.0, 0.0],
             ]
         )
-        own = slice(4 * k, 4 * k + 4)
-        errors = np.sqrt(np.abs(np.diag(jacobian @ covariance[own, own] @ jacobian.T)))
+        own = model.slots[0, 4 * k : 4 * k + 4]
+        errors = np.sqrt(np.abs(np.diag(jacobian @ covariance[np.ix_(own, own)] @ jacobian.T)))
         level, slope = baseline_of(solution, values[:1])
         nearest = min(int(np.searchsorted(window.x, values[0])), len(y) - 1)
         doubts = {
@@ -149,12 +149,13 @@ def describe(solution: Solution) -> list[Component]:
     return sorted(components, key=lambda component: component.position)
 
 
-def unfitted(x: np.ndarray, above: np.ndarray, seeds: np.ndarray) -> list[Component]:
-    """Measure each seed without a fit, from the signal ``above`` the baseline, dropping verticals between seeds."""
+def unfitted(x: np.ndarray, y: np.ndarray, level: float, seeds: np.ndarray) -> list[Component]:
+    """Measure each seed without a fit: above a flat baseline at ``level``, with verticals halfway between seeds."""
+    above = y - level
     owner = np.searchsorted((seeds[1:, 0] + seeds[:-1, 0]) / 2, x)
-    areas = np.bincount(owner, above * np.gradient(x), len(seeds))
+    areas = np.bincount(owner, above * np.gradient(x), len(seeds))[: len(seeds)]
     heights = np.interp(seeds[:, 0], x, above)
     return [
-        Component(position, height, fwhm, area, "unfitted", flags="fit_failed")
+        Component(position, height, fwhm, area, "unfitted", baseline=level, baseline_slope=0.0, flags="fit_failed")
         for (position, fwhm), height, area in zip(seeds.tolist(), heights.tolist(), areas.tolist(), strict=True)
     ]

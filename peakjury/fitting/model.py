@@ -178,11 +178,18 @@ class Solution:
             total += 2.0 * share
         return float(total)
 
+    @cached_property
+    def certainty(self) -> np.ndarray:
+        """Each peak's area over its standard error, in the trace where that is greatest."""
+        variances = np.diag(self.covariance)[self.model.slots[:, : 4 * len(self.model) : 4]]
+        return (self.model.peaks[..., AREA] / np.sqrt(variances + 1e-300)).max(axis=0)
+
+    @cached_property
     def covariance(self) -> np.ndarray:
-        """Return the covariance of the first trace's values; what the data cannot settle gets a vast variance."""
+        """By slot, with a last row of zeros for fixed values. What the data cannot settle has a vast variance."""
         scale = np.sqrt(np.maximum(np.diag(self.curvature), 1e-200))
         sizes, directions = np.linalg.eigh(self.curvature / np.outer(scale, scale))
-        directions = np.vstack([directions / scale[:, None], np.zeros(self.free)])[self.model.slots[0]]
+        directions = np.vstack([directions / scale[:, None], np.zeros(self.free)])
         return directions / np.maximum(sizes, 1e-14) @ directions.T * self.variance * self.correlation
 
 

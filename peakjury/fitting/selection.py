@@ -27,29 +27,27 @@ class Search:
 
     window: Window
     settings: Settings
+    shapes: tuple[str, ...] = tuple(SHAPES)
+    """Those to choose from, if the settings name none."""
+    grow: bool = True
+    """Whether to add peaks that no seed announced; for one trace only."""
 
     def best(self, start: Model) -> Solution:
         """Return the best model that can be reached from the Gaussians ``start``."""
-        first = self._settle(start.fit(self.window))
+        names = self.shapes if self.settings.fwhm is None else ("gaussian", "lorentzian")
         if self.settings.shape != "auto":
-            names = [self.settings.shape]
+            found = self._grow(self._settle(start.fit(self.window, 1e-2).model.with_shape(SHAPES[self.settings.shape])))
         else:
-            names = list(SHAPES) if self.settings.fwhm is None else ["gaussian", "lorentzian"]
-        found = []
-        for name in names:
-            shape = SHAPES[name]
-            if name == "lorentzian" and "pseudo-voigt" in names:
-                # It is the limit of the pseudo-Voigt, whose search has done the work.
-                if len(found[-1].model) and found[-1].model.peaks[0, :, FORM].mean() > 0.6:
-                    found.append(self._settle(found[-1].model.with_shape(shape).fit(self.window)))
-                continue
-            if name == "gaussian":
-                found.append(self._grow(first))
-                continue
-            model = first.model if len(first.model) or self.settings.shape != "auto" else found[0].model
-            if self.settings.baseline == "auto":
+            found = self._grow(self._settle(start))
+            model = found[0 if len(found[0].model) else -1].model
+            if self.settings.baseline == "auto":  # a curved one may only have stood in for tails
                 model = model.with_baseline(start.baseline)
-            found.append(self._grow(self._settle(model.with_shape(shape).fit(self.window))))
+            for name in names[1:] if len(model) else ():
+                if name != "lorentzian" or "pseudo-voigt" not in names:
+                    found += self._grow(self._settle(model.with_shape(SHAPES[name])))
+                elif len(voigt := found[-1].model) and voigt.peaks[0, :, FORM].mean() > 0.6:
+                    # It is the limit of the pseudo-Voigt, whose search has done the work.
+                    found.append(self._settle(voigt.with_shape(SHAPES[name])))
         found.sort(key=lambda solution: (len(solution.model), solution.free))
         best = found[0]
         for other in found[1:]:
@@ -93,10 +91,13 @@ class Search:
             distance = ((self.window.x - centre) / width - apex) / fwhm
             around += fewer.model.peaks[:, k, AREA, None] * height / width / (1.0 + (distance / 1.5) ** 4)
         change = np.abs(more.fitted - fewer.fitted)
-        return bool(((change > _TOLERANCE * around) & (change > 0.3 * change.max())).any())
+        share = (change / around)[change >= 0.5 * change.max()].max()
+        # Patches trade area among themselves, so they are held to a stricter test.
+        return bool(share > _TOLERANCE * (1.0 if more.certainty.min() > 3.0 else 3.0))
 
-    def _settle(self, best: Solution) -> Solution:
-        """Drop peaks and change the baseline and the ties, until no single change helps."""
+    def _settle(self, start: Model) -> Solution:
+        """Fit, then drop peaks and change the baseline and the ties until no single change helps."""
+        best = start.fit(self.window)
         for _ in range(len(best.model) + 6):
             for model in self._neighbours(best):
                 if self._beats(trial := model.fit(self.window), best):
@@ -108,8 +109,9 @@ class Search:
 
     def _neighbours(self, solution: Solution) -> Iterator[Model]:
         model = solution.model
-        if self.settings.search:
-            yield from (replace(model, peaks=np.delete(model.peaks, k, axis=1)) for k in self._weakest(solution))
+        if self.settings.search and len(model):
+            weakest = [k for k in np.argsort(solution.certainty)[:2] if not solution.certainty[k] > 15.0]
+            yield from (replace(model, peaks=np.delete(model.peaks, k, axis=1)) for k in weakest)
         if len(model) > 1 and self.settings.widths == "auto" and model.widths != "fixed":
             yield replace(model, widths="shared" if model.widths == "free" else "free")
         if self.settings.baseline == "auto":
@@ -118,32 +120,24 @@ class Search:
         if len(model) > 1 and model.shape.least < model.shape.most:
             yield replace(model, forms="shared" if model.forms == "free" else "free")
 
-    def _weakest(self, solution: Solution) -> list[int]:
-        """Return up to two peaks whose areas are the least certain, unless they are beyond doubt."""
-        count = len(solution.model)
-        if count == 0:
-            return []
-        certainty = solution.model.peaks[0, :, AREA] / np.sqrt(np.diag(solution.covariance())[: 4 * count : 4] + 1e-300)
-        return [int(k) for k in np.argsort(certainty)[:2] if not certainty[k] > 15.0]
-
-    def _grow(self, best: Solution) -> Solution:
-        """Add peaks that the residual suggests, one at a time."""
-        for _ in range(_MOST_ADDED if self.settings.search else 0):
-            if best.free + 6 > len(self.window.x):
-                break
+    def _grow(self, best: Solution) -> list[Solution]:
+        """Add peaks that the residual suggests, one at a time, and return every stage."""
+        stages = [best]
+        while self.grow and self.settings.search and len(stages) <= _MOST_ADDED and best.free + 6 <= len(self.window.x):
             trials = [model.fit(self.window) for model in self._additions(best)]
             if not trials:
                 break
             trial = min(trials, key=lambda t: t.squares / best.variance + self._penalty(t))
             if self._gain(trial, best) < -self._penalty(trial) / 3:
                 break
-            trial = self._settle(trial)
+            trial = self._settle(trial.model)
             if not self._beats(trial, best):
                 break
-            best, grown = trial, len(trial.model) > len(best.model)
-            if not grown:
+            stages.append(trial)
+            if len(trial.model) <= len(best.model):
                 break
-        return best
+            best = trial
+        return stages
 
     def _additions(self, solution: Solution) -> Iterator[Model]:
         """Propose a peak on the largest lobe of the residual, and a split of the peak beside it."""

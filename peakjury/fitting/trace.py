@@ -5,9 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from peakjury.fitting.components import Fit, FittedRegion, baseline_of, describe, unfitted
-from peakjury.fitting.model import BASELINES, WIDTH, Model, Solution, Window
+from peakjury.fitting.entropy import sharpened_positions
+from peakjury.fitting.mixture import fit_mixture
+from peakjury.fitting.model import WIDTH, Model, Solution, Window
 from peakjury.fitting.regions import MOST_SEEDS, Region, split
-from peakjury.fitting.seeds import curvature_seeds, resample, rounding_noise
+from peakjury.fitting.seeds import curvature_seeds, local_noise, resample, rounding_noise
 from peakjury.fitting.selection import Search
 from peakjury.fitting.settings import Settings
 from peakjury.fitting.shapes import FWHM_PER_SIGMA, SHAPES
@@ -23,7 +25,7 @@ def fit_trace(x: np.ndarray, y: np.ndarray, seeds: np.ndarray | None = None, set
     """
     x, y, settings = np.asarray(x, np.float64), np.asarray(y, np.float64), settings or Settings()
     if len(x) < 3 or y.min() == y.max():
-        return Fit(x, y)
+        return Fit([])
     seeds = curvature_seeds(*resample(x, y)) if seeds is None else np.asarray(seeds, np.float64).reshape(-1, 2)
     seeds = seeds[(seeds[:, 0] >= x[0]) & (seeds[:, 0] <= x[-1]) & (seeds[:, 1] > 0)]
     seeds = seeds[np.argsort(seeds[:, 0])]
@@ -34,37 +36,40 @@ def fit_trace(x: np.ndarray, y: np.ndarray, seeds: np.ndarray | None = None, set
     regions = [Region(slice(0, len(x)), seeds)] if whole else split(x, y, seeds)
     least_noise = max(rounding_noise(y), 1e-6 * np.ptp(y))
     fitted = [_fit_region(x, y, region, settings, least_noise) for region in regions]
-    return Fit(x, y, [region for region in fitted if region.components])
+    return Fit([region for region in fitted if region.components])
 
 
 def _fit_region(x: np.ndarray, y: np.ndarray, region: Region, settings: Settings, least_noise: float) -> FittedRegion:
     x, y, (low, high) = x[region.points], y[region.points], region.owns
-    keep_zero = settings.baseline in ("none", "exponential")
-    solution = _solve(Window.of(x, y[None], least_noise, keep_zero), region.seeds, settings)
+    keep_zero = settings.baseline in ("none", "exponential") or settings.method == "em"
+    window = Window.of(x, y[None], least_noise, keep_zero)
+    solution = _solve(window, region.seeds, settings) if len(x) > 3 * len(region.seeds) + 1 else None
+    ends = np.clip([low, high], x[0], x[-1])
     if solution is None:
-        baseline = np.full(len(x), 0.0 if settings.baseline == "none" else Window.floor(y))
-        components = unfitted(x, y - baseline, region.seeds) if len(region.seeds) else []
-        fitted = np.full(len(x), np.nan)
+        level = 0.0 if settings.baseline == "none" else Window.floor(y)
+        components, baseline, levels = unfitted(x, y, level, region.seeds), "constant", np.full(2, level)
     else:
-        window, components = solution.window, describe(solution)
-        baseline, fitted = baseline_of(solution, window.x)[0], window.origin[1] + solution.fitted[0] * window.unit[1]
-    start, end = np.searchsorted(x, region.owns)
-    points = slice(region.points.start + int(start), region.points.start + int(end))
+        components, baseline = describe(solution), solution.model.baseline
+        if settings.widths == "auto" and solution.model.widths == "shared" and len(components) > 1:
+            untied = replace(solution.model, widths="free").fit(solution.window)
+            components = [own.doubting(other) for own, other in zip(components, describe(untied), strict=True)]
+        levels = baseline_of(solution, (ends - window.origin[0]) / window.unit[0])[0]
     owned = [component for component in components if low <= component.position < high]
-    return FittedRegion(points, baseline[start:end], fitted[start:end], owned)
+    return FittedRegion(owned, ends[0], ends[1], baseline, levels[0], levels[1])
 
 
 def _solve(window: Window, seeds: np.ndarray, settings: Settings) -> Solution | None:
     """Return the best model of a window, or None if there are too few points or the fit does not converge."""
+    if settings.method == "em":
+        mixture = fit_mixture(window, seeds, settings)
+        return mixture if mixture.converged else None
     baseline = settings.baseline
     if baseline == "auto":
         baseline = "linear" if len(window.x) > 3 * len(seeds) + 8 else "constant"
     widths = "fixed" if settings.fwhm is not None else "shared" if settings.widths == "shared" else "free"
-    if len(window.x) <= 3 * len(seeds) + BASELINES[baseline]:
-        return None
-    peaks = window.gaussians(seeds)
     if settings.fwhm is not None:
-        peaks[..., WIDTH] = settings.fwhm / FWHM_PER_SIGMA / window.unit[0]
+        seeds = _of_known_width(window, seeds, settings.fwhm, settings)
+    peaks = window.gaussians(seeds)
     model = Model.start(window, SHAPES["gaussian"], peaks, baseline, widths)
     if settings.search or "auto" in (settings.shape, settings.baseline, settings.widths):
         narrowest = peaks[0, :, WIDTH].min(initial=0.05) * FWHM_PER_SIGMA / window.step
@@ -82,20 +87,34 @@ def _solve(window: Window, seeds: np.ndarray, settings: Settings) -> Solution | 
     return solution if solution.free < len(window.x) and np.isfinite(solution.squares) else None
 
 
+def _of_known_width(window: Window, seeds: np.ndarray, fwhm: float, settings: Settings) -> np.ndarray:
+    """Give the seeds the known width and, in a search, the positions that maximum entropy resolves."""
+    positions, width = seeds[:, 0], fwhm / window.unit[0]
+    pooled = window.pool(int(width / window.step / 6))
+    if settings.search and 12 <= len(pooled.x) <= 400:
+        x, y = pooled.x, pooled.y[0]
+        noise = max(float(np.median(local_noise(window.y[0]))) / np.sqrt(pooled.pooled), 1e-4)
+        above = y - np.interp(x, x[[1, -2]], [y[:3].mean(), y[-3:].mean()])
+        found = sharpened_positions(x, above, SHAPES.get(settings.shape, SHAPES["gaussian"]), width, noise)
+        if len(found) >= len(seeds):
+            positions = window.origin[0] + window.unit[0] * found[: min(2 * MOST_SEEDS, len(x) // 4)]
+    return np.column_stack([positions, np.full(len(positions), fwhm)])
+
+
 def _weigh(solution: Solution) -> Window:
     """Weight the points if the noise clearly grows with the signal, as it does for counts.
 
-    The variance is taken as linear in the fitted signal. Second differences of the residual measure it, because they
+    The variance is taken as linear in the fitted signal. Fourth differences of the residual measure it, because they
     are blind to a smooth misfit.
     """
     window, level = solution.window, solution.fitted[0] - solution.fitted[0].min()
     if len(level) < 30 or not level.max() > 0:
         return window
-    rough = np.diff(window.y[0] - solution.fitted[0], 2) ** 2 / 6.0 + window.least_noise**2 / 4
+    rough = np.diff(window.y[0] - solution.fitted[0], 4) ** 2 / 70.0 + window.least_noise**2 / 4
     variances = 1.0 + np.array([0.0, 3.0, 10.0, 30.0, 100.0, 300.0, 1000.0])[:, None] * (level / level.max())
-    inner = variances[:, 1:-1]
+    inner = variances[:, 2:-2]
     deviance = len(rough) * np.log((rough / inner).mean(axis=1)) + np.log(inner).sum(axis=1)
     best = int(deviance.argmin())
-    if deviance[0] - deviance[best] < 25.0:
+    if deviance[0] - deviance[best] < 35.0:
         return window if window.weight.min() == 1.0 else replace(window, weight=np.ones(window.y.shape))
     return replace(window, weight=1.0 / variances[best : best + 1])

@@ -1,0 +1,104 @@
+"""A picked chromatographic peak's own area, where another peak overlaps it."""
+
+from dataclasses import dataclass, field, replace
+from enum import Enum
+
+import numpy as np
+
+from peakjury.fitting.model import AREA, CENTRE, Model, Solution, Window
+from peakjury.fitting.seeds import curvature_seeds, merge_seeds, resample, rounding_noise
+from peakjury.fitting.selection import Search
+from peakjury.fitting.settings import Settings
+from peakjury.fitting.shapes import SHAPES, outline
+
+_MOST_NEIGHBOURS = 4
+_LEAST_OVERLAP = 0.02  # the share of the picked component's area that lies under others
+_MOST_MISFIT = 0.2  # the residual's root mean square under the picked component, over the signal's
+
+
+class Overlap(Enum):
+    """What became of a pick. Unless it was deconvolved, its integrated area stands."""
+
+    NONE = "not_overlapped"
+    DECONVOLVED = "deconvolved"
+    FAILED = "fit_failed"
+
+
+@dataclass(frozen=True, eq=False)
+class OwnPeak:
+    """The picked component above each trace's baseline. The arrays are empty unless it was deconvolved."""
+
+    status: Overlap
+    area: np.ndarray = field(default_factory=lambda: np.empty(0))
+    """Per trace, in intensity times the unit of time."""
+    height: np.ndarray = field(default_factory=lambda: np.empty(0))
+
+
+def separate_peak(times: np.ndarray, block: np.ndarray, apex: float, start: float, end: float) -> OwnPeak:
+    """Separate the peak picked at ``apex``, from ``start`` to ``end``, from the peaks and shoulders that overlap it.
+
+    ``block[trace, point]`` holds raw intensities at the increasing ``times``. Each component has one position, width
+    and shape in all traces, and its own area in each, so an interference in one trace leaves the others alone.
+    """
+    span = end - start
+    near = slice(*np.searchsorted(times, [start - 1.5 * span, end + 1.5 * span]))
+    x, block = np.asarray(times[near], np.float64), np.asarray(block[:, near], np.float64)
+    inside = (x >= start) & (x <= end)
+    if inside.sum() < 4 or not np.isfinite(block).all() or not np.ptp(block[:, inside], axis=1).any():
+        return OwnPeak(Overlap.NONE)
+    seeds = _overlapping_seeds(x, block, inside, apex)
+    if len(seeds) < 2:
+        return OwnPeak(Overlap.NONE)
+    since, until = (seeds[:, 0] - 2.5 * seeds[:, 1]).min(), (seeds[:, 0] + 3.5 * seeds[:, 1]).max()
+    kept = inside | ((x >= since) & (x <= until))
+    if kept.sum() < 3 * len(seeds) + 3:
+        return OwnPeak(Overlap.FAILED)
+    x, block = x[kept], block[:, kept]
+    window = Window.of(x, block - block.min(axis=1, keepdims=True), rounding_noise(block.ravel()))
+    # Noise grows with intensity, so a strong trace should not decide the shape alone.
+    weight = 1.0 / (window.y.max(axis=1, keepdims=True) + 0.02)
+    window = replace(window, weight=np.repeat(weight / weight.min(), len(x), axis=1))
+    start_model = Model.start(window, SHAPES["gaussian"], window.gaussians(seeds), "constant")
+    search = Search(window, Settings(baseline="constant"), shapes=("gaussian", "emg"), grow=False)
+    solution = search.best(start_model).model.fit(window, 1e-8, 100)
+    return _own_peak(solution, (apex - window.origin[0]) / window.unit[0])
+
+
+def _overlapping_seeds(x: np.ndarray, block: np.ndarray, inside: np.ndarray, apex: float) -> np.ndarray:
+    """Return the picked peak's seed and its nearest neighbours, or nothing if none of them comes near it."""
+    total = block.sum(axis=0)
+    seeds = curvature_seeds(*resample(x, total))
+    centred = block[:, inside] - block[:, inside].mean(axis=1, keepdims=True)
+    sizes, common = np.linalg.norm(centred, axis=1), centred.sum(axis=0)
+    for odd in block[centred @ common < 0.95 * sizes * np.linalg.norm(common)]:
+        seeds = merge_seeds(seeds, curvature_seeds(*resample(x, odd)))
+    distance = np.abs(seeds[:, 0] - apex)
+    if not (distance < 0.5 * seeds[:, 1]).any():
+        seeds = np.vstack([seeds, [apex, np.ptp(x[inside]) / 3]])
+        distance = np.append(distance, 0.0)
+    heights = np.interp(seeds[:, 0], x, total) - Window.floor(total)
+    own, *others = np.argsort(distance)
+    others = [k for k in others if heights[k] > 0.05 * heights[own]][:_MOST_NEIGHBOURS]
+    touching = distance[others] < 1.5 * (seeds[others, 1] + seeds[own, 1])
+    return seeds[[own, *others]] if touching.any() else seeds[:0]
+
+
+def _own_peak(solution: Solution, apex: float) -> OwnPeak:
+    model, window = solution.model, solution.window
+    if len(model) < 2:
+        return OwnPeak(Overlap.NONE)
+    areas = model.peaks[..., AREA]
+    curves = np.array([model.shape.curve(window.x, 1.0, *peak[CENTRE:]) for peak in model.peaks[0]])
+    summed = areas.sum(axis=0)[:, None] * curves
+    k = int(np.argmax([np.interp(apex, window.x, curve) for curve in summed]))
+    own = areas[:, k, None] * curves[k]
+    if np.minimum(own, areas @ curves - own).sum() < _LEAST_OVERLAP * own.sum():
+        return OwnPeak(Overlap.NONE)
+    _, centre, width, form = model.peaks[0, k]
+    top, height, fwhm, _ = outline(model.shape.code, form)
+    misfit = np.sqrt((window.y - solution.fitted).sum(axis=0) ** 2 @ curves[k] / (summed.sum(axis=0) ** 2 @ curves[k]))
+    astray = abs(centre + top * width - apex) > 0.5 * fwhm * width + window.step
+    if not solution.converged or not misfit < _MOST_MISFIT or astray or not solution.certainty[k] > 3.0:
+        return OwnPeak(Overlap.FAILED)
+    x_unit, y_unit = window.unit
+    return OwnPeak(Overlap.DECONVOLVED, areas[:, k] * x_unit * y_unit, areas[:, k] * height / width * y_unit)
