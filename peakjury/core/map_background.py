@@ -9,6 +9,8 @@ from peakjury.core.maps import Map
 _SAMPLE_ROWS = 512
 _LEAST_HEIGHT = 15.0
 """In noise deviations."""
+_DOUBT = 0.1
+"""Under the RIP, departures from the model up to this share of its height are changes of its shape, not analytes."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +63,10 @@ def estimate_background(signal: Map, span: float = 6.0) -> np.ndarray | None:
     background = np.outer(weights[:, 0], ridge.profile)
     background[:, core] += weights[:, 1:3] @ basis[1:3]
     background += _running_median(values - background, span * ridge.width)
+    near = slice(max(ridge.column - 2 * ridge.width, 0), ridge.column + 2 * ridge.width + 1)
+    offsets = (np.arange(len(ridge.profile))[near] - ridge.column) / ridge.width
+    doubt = (_DOUBT * (ridge.profile[ridge.column] - np.median(ridge.profile)) * 0.5 ** (2 * offsets**2)).astype("f4")
+    background[:, near] += np.clip(values[:, near] - background[:, near], -doubt, doubt)
     return background
 
 

@@ -14,7 +14,7 @@ _NOISE_FLOOR = 1e-4
 """As a share of the largest value, so that a noise-free map has finite S/N."""
 _LARGEST_LEVEL = 2**20
 _WITNESSES = 25
-_LEAST_CONTRAST = 6.0
+_LEAST_CONTRAST = 3.5
 
 
 def with_estimates(signal: Map) -> Map:
@@ -40,11 +40,17 @@ def estimate_noise(signal: Map) -> float:
         return 1.0
     if signal.is_sparse:
         return max(float(np.median(np.abs(values.data[:: len(values.data) // 2**18 + 1]))) / 2, 1e-9 * top)
-    sample = np.ascontiguousarray(values[:, :: -(-values.shape[1] // 96)].T, dtype=np.float32)
+    sample = values[:, :: -(-values.shape[1] // 96)]
     filled = np.abs(sample[sample != 0])
     if 0 < len(filled) < 0.25 * sample.size:
         return max(float(np.median(filled)) / 2, _NOISE_FLOOR * top)
-    return max(float(np.median([noise_level(column) for column in sample])), _NOISE_FLOOR * top)
+    return max(_step_noise(sample, 96), _NOISE_FLOOR * top)
+
+
+def _step_noise(values: np.ndarray, columns: int) -> float:
+    """Return the median noise deviation of at most so many columns."""
+    sample = np.ascontiguousarray(values[:, :: -(-values.shape[1] // columns)].T, dtype=np.float32)
+    return float(np.median([noise_level(column) for column in sample]))
 
 
 def net_rows(signal: Map, start: int, stop: int) -> np.ndarray:
@@ -68,7 +74,8 @@ def estimate_width(signal: Map) -> tuple[float, float]:
         level, row_step = narrow, 1
         while level.shape[0] >= 5:
             if level.size <= _LARGEST_LEVEL or row_step * column_step >= 8:
-                spots = _spot_contrast(level) / np.float32(signal.noise * np.sqrt(row_step * column_step))
+                noise = max(signal.noise * np.sqrt(row_step * column_step), _step_noise(level, 15))
+                spots = _spot_contrast(level) / np.float32(noise)
                 if spots.max() > best:
                     best, steps, contrast = float(spots.max()), (row_step, column_step), spots
             level, row_step = level[:-1:2] + level[1::2], 2 * row_step
@@ -78,7 +85,7 @@ def estimate_width(signal: Map) -> tuple[float, float]:
     rows, columns = np.nonzero(contrast >= _LEAST_CONTRAST)
     clearest = np.argsort(-contrast[rows, columns], kind="stable")[:_WITNESSES]
     apexes = np.array([_apex(values, rows[i], columns[i], steps) for i in clearest])
-    _, row_widths, column_widths = measure_shapes(values, apexes[:, 0], apexes[:, 1], (1.5 * steps[0], 1.5 * steps[1]))
+    _, row_widths, column_widths = measure_shapes(values, apexes, (1.5 * steps[0], 1.5 * steps[1]))
     return float(np.median(row_widths)), float(np.median(column_widths))
 
 
@@ -91,11 +98,12 @@ def _apex(values: np.ndarray, row: int, column: int, steps: tuple[int, int]) -> 
 
 @kernel
 def _spot_contrast(values: np.ndarray) -> np.ndarray:
-    """At each local maximum, how far it stands over the highest of the four cells two steps away; elsewhere 0."""
+    """At each local maximum, how far it and its neighbours stand over the highest cell two steps away."""
     contrast = np.zeros(values.shape, np.float32)
     for i in range(2, values.shape[0] - 2):
         for j in range(2, values.shape[1] - 2):
             near = max(max(values[i - 1, j], values[i + 1, j]), max(values[i, j - 1], values[i, j + 1]))
             far = max(max(values[i - 2, j], values[i + 2, j]), max(values[i, j - 2], values[i, j + 2]))
-            contrast[i, j] = values[i, j] - far if values[i, j] >= near else 0
+            spot = values[i, j] + values[i - 1, j] + values[i + 1, j] + values[i, j - 1] + values[i, j + 1]
+            contrast[i, j] = np.float32(0.2) * spot - far if values[i, j] >= near else 0
     return contrast

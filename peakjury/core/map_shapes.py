@@ -8,15 +8,15 @@ _ROUNDS = 3
 
 
 def measure_shapes(
-    values: np.ndarray, row: np.ndarray, column: np.ndarray, width: tuple[float, float]
+    values: np.ndarray, cells: np.ndarray, width: tuple[float, float]
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return each peak's height, and its full widths at half height in rows and in columns.
 
-    ``values`` is contiguous float32, and ``width`` a first guess. Profiles along both axes are averaged over part of
-    the peak, so that a peak fainter than the noise of one cell can be measured. Heights are from the lower foot.
+    ``values`` is contiguous float32, ``cells`` is ``[peak, (row, column)]``, and ``width`` a first guess. Profiles
+    along both axes are averaged over part of the peak, so that a peak fainter than the noise of one cell can be
+    measured. Heights are from the lower foot.
     """
-    cells = np.rint(np.stack([row, column], axis=1)).astype(np.int64).clip(0, np.array(values.shape) - 1)
-    shapes = _measure(values, np.ascontiguousarray(cells), float(width[0]), float(width[1]))
+    shapes = _measure(values, np.ascontiguousarray(cells, np.int64), float(width[0]), float(width[1]))
     return shapes[:, 0], shapes[:, 1], shapes[:, 2]
 
 
@@ -45,6 +45,9 @@ def _measure(values: np.ndarray, cells: np.ndarray, row_guess: float, column_gue
                     across[j] += values[top + i, left + j] / count
             height, columns = _half_height(across, column - left, columns)
             height = min(height, tall)
+        # Put back what the averaging takes off the top of a Gaussian.
+        half_rows, half_columns = int(rows / 6), int(columns / 8)
+        height *= 1 + 0.924 * (half_rows * (half_rows + 1) / rows**2 + half_columns * (half_columns + 1) / columns**2)
         shapes[p, 0], shapes[p, 1], shapes[p, 2] = height, rows, columns
     return shapes
 

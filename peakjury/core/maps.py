@@ -103,6 +103,10 @@ class MapPeaks:
     def __len__(self) -> int:
         return len(self.row)
 
+    def cells(self, shape: tuple[int, int]) -> np.ndarray:
+        """Return the nearest cell of a map to each peak, as ``[peak, (row, column)]``."""
+        return np.rint(np.column_stack([self.row, self.column])).astype(np.int64).clip(0, np.array(shape) - 1)
+
     def take(self, peaks: np.ndarray) -> Self:
         """Return the peaks chosen by an index array or a mask."""
         filled = {field.name: getattr(self, field.name) for field in fields(self)}

@@ -9,13 +9,19 @@ from peakjury.core.jit import kernel
 from peakjury.core.maps import SIGMAS_PER_FWHM, Map, MapPeaks
 from peakjury.core.noise import noise_level
 from peakjury.core.stages import MAPS, Detector
-from peakjury.detectors.map_maxima import basin_tops, expected_maximum, local_maxima, refine
+from peakjury.detectors.map_maxima import basin_tops, distinct, expected_maximum, local_maxima, refine
 from peakjury.filters.mexican_hat import LEAST_SIGMA, REACH, transform
 
 _VOICES = 4
 """Scales an octave."""
+_FINEST = 0.4
+"""The narrowest wavelet along x, relative to a typical peak."""
 _CURVATURE = 1.5
 """A round peak is 0.82 times as significant along one axis as in all; a ridge is not at all. This allows 0.67."""
+_PASSED_SKEW = 0.473
+"""The sum of the wavelet's cubes over the cube of its L2 norm, at deviations of one cell."""
+_RIPPLE = 0.02
+"""The share of the reactant ion peak's tail by which it wavers with no analyte there."""
 _CLEAR = 3.0
 """The strength beyond which a coarser scale no longer places an apex better."""
 
@@ -39,7 +45,7 @@ class MapChains(Detector[Map, MapPeaks]):
     tunable: ClassVar = {"threshold": (0.8, 4.0), "length": (2, 8), "x_scale": (0.6, 1.6), "y_scale": (0.6, 1.6)}
 
     threshold: float = 1.05
-    length: int = 4
+    length: int = 3
     scales: int = 13
     significance: float = 3.0
     penalty: float = 1.0
@@ -56,8 +62,8 @@ class MapChains(Detector[Map, MapPeaks]):
 
     def detect(self, signals: Map) -> MapPeaks:
         octaves = np.arange(self.scales) / _VOICES
-        finest_x = max(0.5 * self.x_scale * signals.width[0] / SIGMAS_PER_FWHM, LEAST_SIGMA)
-        finest_y = max(0.5**self.growth * self.y_scale * signals.width[1] / SIGMAS_PER_FWHM, LEAST_SIGMA)
+        finest_x = max(_FINEST * self.x_scale * signals.width[0] / SIGMAS_PER_FWHM, LEAST_SIGMA)
+        finest_y = max(0.85 * _FINEST**self.growth * self.y_scale * signals.width[1] / SIGMAS_PER_FWHM, LEAST_SIGMA)
         sigmas = np.stack([finest_x * 2**octaves, finest_y * 2 ** (self.growth * octaves)], axis=1)
         # Columns are binned as far as the finest wavelet allows, which is where most of the speed comes from.
         step = int(np.clip(finest_y / 1.5, 1, max(len(signals.y) // 8, 1)))
@@ -65,17 +71,21 @@ class MapChains(Detector[Map, MapPeaks]):
         found = []
         for start, stop, first, last in signals.sections(margin=int((REACH + 2) * sigmas[-1, 0])):
             values = _bin_columns(signals.rows(start, stop), step)
-            peaks = self._section(values, sigmas / (1, step), levels, signals.noise / np.sqrt(step))
+            under = None if signals.background is None else _bin_columns(signals.background[start:stop], step)
+            peaks = self._section(values, sigmas / (1, step), levels, signals.noise / np.sqrt(step), under)
             peaks[:, :2] = peaks[:, :2] * (1, step) + (start, (step - 1) / 2)
             found.append(peaks[(peaks[:, 0] > first - finest_x - 1) & (peaks[:, 0] < last + finest_x)])
-        peaks = _without_duplicates(np.concatenate(found), 2 * sigmas[0])
-        return MapPeaks(peaks[:, 0], peaks[:, 1], peaks[:, 2])
+        row, column, score = np.concatenate(found).T
+        return MapPeaks(row, column, score).take(distinct(row, column, score, 2 * sigmas[0]))
 
-    def _section(self, values: np.ndarray, sigmas: np.ndarray, levels: list[float], noise: float) -> np.ndarray:
+    def _section(
+        self, values: np.ndarray, sigmas: np.ndarray, levels: list[float], noise: float, background: np.ndarray | None
+    ) -> np.ndarray:
         """Return ``[peak, (row, column, score)]``, holding one scale at a time."""
         if min(values.shape) < 3:
             return np.empty((0, 3))
         row_noise, column_noise = _local_noise(values, noise)
+        skewness = _skewness(values)
         cells, chain, chains, links = np.empty(0, np.int64), np.empty(0, np.int64), 0, []
         for sigma, level in zip(sigmas, levels, strict=True):
             scale = transform(values, sigma[0], sigma[1], noise)
@@ -91,8 +101,13 @@ class MapChains(Detector[Map, MapPeaks]):
             row, column = np.divmod(cells, values.shape[1])
             local = 1 + self.penalty * (np.maximum(row_noise[row], column_noise[column]) - 1)
             local *= _edge_noise(row, len(values), sigma[0]) * _edge_noise(column, values.shape[1], sigma[1])
-            strength = np.minimum(total / scale.total_noise, _CURVATURE * curvature) / (local * level)
+            # Counts and clipped noise have a long upper tail, which a narrow wavelet passes on (Cornish-Fisher).
+            local *= level + _PASSED_SKEW * skewness / np.sqrt(np.prod(sigma)) * (level**2 - 1) / 6
+            strength = np.minimum(total / scale.total_noise, _CURVATURE * curvature) / local
             strong = strength > 1
+            if background is not None:
+                # Analytes dent a drift tube's background, and the level ground beside a dent curves like a peak.
+                strong &= (values.ravel()[cells] > 0.3 * total) & (total > _RIPPLE * background.ravel()[cells])
             links.append(np.stack([chain[strong], *refine(scale.total, cells[strong]), strength[strong]], axis=1))
         return _long_chains(np.concatenate(links), self.length)
 
@@ -123,25 +138,20 @@ def _long_chains(links: np.ndarray, length: int) -> np.ndarray:
     return np.column_stack([apexes, best])[lengths >= length]
 
 
-def _without_duplicates(peaks: np.ndarray, radius: np.ndarray) -> np.ndarray:
-    """Drop the weaker of two peaks that sections, or the parts of a broken chain, both report. Sort by row."""
-    peaks = peaks[np.argsort(peaks[:, 0], kind="stable")]
-    keep = np.ones(len(peaks), bool)
-    for lag in range(1, len(peaks)):
-        gaps = np.abs(peaks[lag:, :2] - peaks[:-lag, :2]) / radius
-        if gaps[:, 0].min() > 1:
-            break
-        pairs = np.flatnonzero(gaps.max(axis=1) <= 1)
-        keep[np.where(peaks[pairs, 2] < peaks[pairs + lag, 2], pairs, pairs + lag)] = False
-    return peaks[keep]
-
-
 def _local_noise(values: np.ndarray, least: float) -> tuple[np.ndarray, np.ndarray]:
     """Return how many times noisier than is usual each row is, and each column; at least 1."""
     steps = np.diff(values, axis=0, append=values[-2:-1])
     rows, columns = _line_noise(steps), _line_noise(np.ascontiguousarray(steps.T))
     rows, columns = (np.maximum(lines / max(np.median(lines), least), 1) for lines in (rows, columns))
     return np.maximum(rows, np.roll(rows, 1)), columns
+
+
+def _skewness(values: np.ndarray) -> float:
+    """Estimate the skewness of the noise from second differences, without the outliers that peaks leave."""
+    sample = values[:, :: values.size // 2**16 + 1].astype(np.float64)
+    bends = (2 * sample[1:-1] - sample[:-2] - sample[2:]).ravel()
+    bends = bends[np.abs(bends) <= 2.5 * np.quantile(np.abs(bends), 0.98)]
+    return max(np.sqrt(6) * np.mean(bends**3) / np.mean(bends**2) ** 1.5, 0.0) if bends.any() else 0.0
 
 
 def _edge_noise(index: np.ndarray, count: int, sigma: float) -> np.ndarray:

@@ -57,6 +57,19 @@ def refine(values: np.ndarray, cells: np.ndarray) -> tuple[np.ndarray, np.ndarra
     return cells // columns + shift(columns), cells % columns + shift(1)
 
 
+def distinct(row: np.ndarray, column: np.ndarray, score: np.ndarray, radius: np.ndarray) -> np.ndarray:
+    """Return, in order of row, the indices of the peaks with no stronger one within ``radius`` rows and columns."""
+    order = np.argsort(row, kind="stable")
+    row, column, score, keep = row[order], column[order], score[order], np.ones(len(order), bool)
+    for lag in range(1, len(order)):
+        near = row[lag:] - row[:-lag] <= radius[0]
+        if not near.any():
+            break
+        pairs = np.flatnonzero(near & (np.abs(column[lag:] - column[:-lag]) <= radius[1]))
+        keep[np.where(score[pairs] < score[pairs + lag], pairs, pairs + lag)] = False
+    return order[keep]
+
+
 def expected_maximum(patches: float) -> float:
     """Return the mean height, in deviations, of the highest maximum that white noise leaves in one scale.
 

@@ -20,7 +20,7 @@ def is_mcc_ims(path: Path) -> bool:
 
 
 def read_mcc_ims(path: Path, run: str) -> Map:
-    """Read ``#`` header lines, a row of retention times, a row of spectrum numbers, then ``1/K0, drift time, values``."""
+    """Read ``#`` header lines, rows of retention times and of spectrum numbers, then ``1/K0, drift time, values``."""
     text = read_utf8(path)
     found = _TIMES.search(text)
     if not found:

@@ -38,6 +38,7 @@ def add_peaks(signal: Map, count: int = 20, height: float = 9.0, seed: int = 0) 
 
     They keep clear of each other, but not of the map's own peaks. Where there is a reactant ion peak they lie on its
     tail, are as wide as it in mobility and widen with retention time; elsewhere they are like the map's own peaks.
+    The column ``crowded`` marks those with a taller peak of the map within one width.
     """
     rng, known = np.random.default_rng(seed), with_estimates(signal)
     x, y, ridge = signal.x, signal.y, find_ridge(known)
@@ -47,15 +48,18 @@ def add_peaks(signal: Map, count: int = 20, height: float = 9.0, seed: int = 0) 
     if ridge:
         low, high = y[ridge.column] + 3 * y_width, min(2.5 * y[ridge.column] - 1.5 * y[0], high)
     values, peaks = signal.dense().copy(), list[_Peak]()
+    own, crowded = values - np.median(values, axis=0), {}
     for _ in range(200 * count if low < high else 0):
         at_x, at_y = x[0] + rng.uniform(0.03, 0.95) * (x[-1] - x[0]), rng.uniform(low, high)
         x_width = max(_retention_width(at_x), 2 * x_step) if ridge else known.width[0] * x_step
         if len(peaks) < count and _is_clear(peaks, at_x, at_y, 2.5 * x_width, 2.5 * y_width):
             values += height * known.noise * _drift_peak(signal, at_x, at_y, x_width, y_width, rng)
             peaks.append((at_x, at_y, height * known.noise))
+            crowded[at_x] = own[np.ix_(abs(x - at_x) <= x_width, abs(y - at_y) <= y_width)].max() > peaks[-1][2]
     if len(peaks) < count:
         raise InputError(f"{signal.run}: only {len(peaks)} separate peaks fit in this map. Add fewer than {count}.")
-    return replace(signal, intensity=values, background=None), _truth(signal, peaks)
+    truth = _truth(signal, peaks)
+    return replace(signal, intensity=values, background=None), truth.assign(crowded=truth["apex_x"].map(crowded))
 
 
 def _mcc(run: str, rng: np.random.Generator, compounds: int) -> tuple[Map, list[_Peak]]:

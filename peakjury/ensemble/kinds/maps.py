@@ -7,14 +7,15 @@ from peakjury.core.map_estimates import net_rows, with_estimates
 from peakjury.core.map_shapes import measure_shapes
 from peakjury.core.maps import SIGMAS_PER_FWHM, Map, MapPeaks
 from peakjury.detectors.map_chains import MapChains
-from peakjury.ensemble.kinds import EveryPeakSupport
+from peakjury.ensemble.kinds import EveryPeakSupport, peax
 from peakjury.filters.background import Background
 from peakjury.filters.mexican_hat import Blur, MexicanHat
 from peakjury.formats.maps import check_map, read_map
+from peakjury.grouping.summit import Summit
 
 _GAUSSIAN_VOLUME = 2 * np.pi / SIGMAS_PER_FWHM**2
-_EVEN_ODDS = 4.5
-"""The matched-filter S/N at which a pick's confidence is one half: about the highest that noise reaches in a map."""
+_EVEN_ODDS = 10.0
+"""The matched-filter S/N at which a pick's confidence is one half: about the most that correlated noise reaches."""
 
 
 def _prepare(signal: Map) -> Map:
@@ -43,12 +44,12 @@ def _describe(signal: Map) -> np.ndarray:
 def _measure(signal: Map, peaks: MapPeaks) -> pd.DataFrame:
     """Fill in what the stages left unmeasured from the unfiltered map, and turn cells into the units of the axes."""
     shapes = np.zeros((3, len(peaks)))
-    nearest = np.clip(np.rint(peaks.row), 0, len(signal.x) - 1)
+    cells = peaks.cells(signal.shape)
     for start, stop, first, last in signal.sections(margin=int(12 * signal.width[0])):
-        here = (nearest >= first) & (nearest < last)
+        here = (cells[:, 0] >= first) & (cells[:, 0] < last)
         if here.any():
             values = net_rows(signal, start, stop)
-            shapes[:, here] = measure_shapes(values, peaks.row[here] - start, peaks.column[here], signal.width)
+            shapes[:, here] = measure_shapes(values, cells[here] - (start, 0), signal.width)
     # A Gaussian filter of the peak's own shape gathers the square root of half its volume in cells.
     ratio = shapes[0] / signal.noise * np.sqrt(_GAUSSIAN_VOLUME * shapes[1] * shapes[2] / 2) / _EVEN_ODDS
     modelled = (peaks.height, peaks.row_width, peaks.column_width)
@@ -87,8 +88,8 @@ def _steps(signal: Map, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.nd
 
 
 SUPPORT = EveryPeakSupport(
-    stages=(Background, Blur, MexicanHat, MapChains),
-    default_pipeline="background | wtm",
+    stages=(Background, Blur, MexicanHat, MapChains, Summit, *peax.STAGES),
+    default_pipeline="background | wtm | summit",
     coordinates=("apex_x", "apex_y"),
     read=lambda path: [read_map(path)],
     name=lambda signal: signal.run,
