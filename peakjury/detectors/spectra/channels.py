@@ -31,7 +31,7 @@ def fill_channels(spectrum: Spectrum) -> Spectrum:
     short = channels[channels < 4.5]
     if np.mean((np.abs(short - np.rint(short)) < 0.2) & (short > 0.5)) > 0.8 and np.mean(channels < 1.5) > 0.1:
         return replace(spectrum, **_fill_gaps(x, y, channels))
-    if _are_centroids(y):
+    if are_centroids(y):
         log.warning("%s looks centroided, so each of its points is taken for a peak.", spectrum.name)
         return replace(spectrum, **_spikes(x, y))
     even = np.linspace(u[0], u[-1], min(round((u[-1] - u[0]) / np.median(np.diff(u))), MAX_CHANNELS) + 1)
@@ -71,9 +71,9 @@ def _one_count(y: np.ndarray) -> float:
     return 3 * least if least <= 2.5 * np.diff(np.unique(y)).min(initial=least) or least < 0.02 * y.max() else 0.0
 
 
-def _are_centroids(y: np.ndarray) -> bool:
+def are_centroids(y: np.ndarray) -> bool:
     """Tell centroids from a profile: all are positive, they span decades, and neighbours are unlike."""
-    if y.min() <= 0 or y.max() < 5 * np.median(y):
+    if len(y) < 4 or y.min() <= 0 or y.max() < 5 * np.median(y):
         return False
     return bool(np.median(np.abs(np.diff(np.log(y)))) > 0.25 and np.mean(np.abs(np.diff(y))) > 0.6 * np.mean(y))
 

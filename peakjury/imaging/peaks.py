@@ -1,0 +1,97 @@
+"""The peaks of an image's total spectrum, and what each contributes to each channel."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import ndimage, sparse
+
+from peakjury.core.errors import log
+from peakjury.core.images import Image
+from peakjury.core.ragged import offsets, row_of
+from peakjury.core.traces import Spectrum
+from peakjury.detectors.spectra.channels import are_centroids
+from peakjury.detectors.spectra.measures import measure_peaks
+from peakjury.detectors.spectra.profile import make_profile
+from peakjury.ensemble.pipeline import Pipeline
+from peakjury.fitting.components import Component
+from peakjury.fitting.settings import Settings
+from peakjury.fitting.trace import fit_trace
+
+_REACH = 4.0
+"""Half-height widths from its apex beyond which a peak claims nothing, however long its tail."""
+_FAINTEST, _ALWAYS = 1e-6, 1e-2
+"""Shares of a peak's height. Between them, it claims a channel as long as it adds a twentieth to the baseline."""
+
+
+@dataclass(frozen=True, eq=False)
+class PeakModel:
+    """What becomes one image each."""
+
+    table: pd.DataFrame
+    """``mz`` and ``fwhm``, ordered by m/z."""
+    weights: sparse.csr_array
+    """``[channel, peak]``: the peak's fitted height in the channels that it claims."""
+
+
+def total_spectrum(image: Image) -> np.ndarray:
+    """Sum the pixels in double precision, without a copy of the matrix."""
+    total, counts = np.zeros(len(image.mz)), image.counts
+    for first in range(0, counts.nnz, 1 << 22):
+        part = slice(first, first + (1 << 22))
+        total += np.bincount(counts.indices[part], counts.data[part], len(total))
+    return total
+
+
+def holds_peaks(image: Image, total: np.ndarray) -> bool:
+    """Say whether each channel is a peak already: neighbours are unlike, and a mass unit or unevenly far apart."""
+    if image.is_peaks or len(total) < 5:
+        return True
+    steps = np.diff(image.mz)
+    uneven = np.mean(np.abs(np.diff(np.log(steps))) < 0.1) < 0.2
+    return bool(not image.scatter and (uneven or np.median(steps) > 0.5) and are_centroids(total[total > 0]))
+
+
+def plain_bins(mz: np.ndarray, total: np.ndarray, width: float) -> PeakModel:
+    """Return the bins, centred on multiples of ``width``, that hold anything."""
+    filled = np.flatnonzero(total)
+    centres, place = np.unique(np.floor(mz[filled] / width + 0.5), return_inverse=True)
+    weights = sparse.csr_array((np.ones(len(filled)), (filled, place)), shape=(len(mz), len(centres)))
+    return PeakModel(pd.DataFrame({"mz": centres * width, "fwhm": width}), weights)
+
+
+def find_peaks(image: Image, total: np.ndarray, pipeline: Pipeline, shape: str, most: int) -> PeakModel:
+    """Pick the total spectrum, and fit its ``most`` largest peaks."""
+    if holds_peaks(image, total):
+        kept = _largest(total, most, image.name)
+        weights = sparse.csr_array((np.ones(len(kept)), (kept, np.arange(len(kept)))), shape=(len(total), len(kept)))
+        return PeakModel(pd.DataFrame({"mz": image.mz[kept], "fwhm": np.nan}), weights)
+    if image.scatter:
+        total = ndimage.gaussian_filter1d(total, 0.5 * image.scatter / np.log(image.mz[1] / image.mz[0]))
+    profile = make_profile(Spectrum(image.name, image.mz, total))
+    assert profile.source is not None
+    picks = measure_peaks(profile, pipeline.run(profile))
+    picks = picks.iloc[_largest(picks["area"].to_numpy(), most, image.name)]
+    settings = Settings(shape=shape, baseline="constant", widths="free", search=False)
+    fit = fit_trace(profile.source.x, profile.source.intensity, picks[["apex_x", "fwhm"]].to_numpy(), settings)
+    return _claims(image.mz, [peak for peak in fit.components if peak.height > 0])
+
+
+def _claims(mz: np.ndarray, peaks: list[Component]) -> PeakModel:
+    channels, heights = [np.empty(0, np.int64)], [np.empty(0)]
+    for peak in peaks:
+        near = np.arange(*np.searchsorted(mz, peak.position + peak.fwhm * np.array([-_REACH, _REACH])))
+        curve = peak.curve(mz[near])
+        least = np.clip(0.05 * np.nan_to_num(peak.baseline), _FAINTEST * peak.height, _ALWAYS * peak.height)
+        channels.append(near[curve > least])
+        heights.append(curve[curve > least])
+    owner = row_of(offsets([len(claimed) for claimed in channels[1:]]))
+    weights = sparse.csr_array((np.concatenate(heights), (np.concatenate(channels), owner)), (len(mz), len(peaks)))
+    table = pd.DataFrame({"mz": [peak.position for peak in peaks], "fwhm": [peak.fwhm for peak in peaks]}, dtype=float)
+    return PeakModel(table, weights)
+
+
+def _largest(sizes: np.ndarray, most: int, name: str) -> np.ndarray:
+    if len(sizes) > most:
+        log.warning("%s has %d peaks; only the %d largest get an image. --max-peaks sets that.", name, len(sizes), most)
+    return np.sort(np.argsort(-sizes, kind="stable")[:most])
