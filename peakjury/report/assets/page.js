@@ -16,7 +16,7 @@ function el(tag, properties = {}, ...children) {
 
 /** Turn a numpy array of DATA into a flat typed array. */
 function unpack(packed) {
-  const types = { uint8: Uint8Array, uint16: Uint16Array, int32: Int32Array, float32: Float32Array, float64: Float64Array };
+  const types = { uint8: Uint8Array, uint16: Uint16Array, uint32: Uint32Array, int32: Int32Array, float32: Float32Array, float64: Float64Array };
   const colon = packed.indexOf(":");
   const text = atob(packed.slice(colon + 1));
   const bytes = new Uint8Array(text.length);
