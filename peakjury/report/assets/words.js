@@ -1,0 +1,33 @@
+// Numbers and names as the review page shows them.
+"use strict";
+
+/** Picks below this confidence are drawn as doubtful. */
+const DOUBTFUL = 0.5;
+
+const known = Number.isFinite;
+const counted = (count) => count.toLocaleString("en-US");
+const fixed = (value, digits) => (known(value) ? value.toFixed(digits) : "–");
+
+/** Three significant digits, with an exponent for the very large and the very small. */
+function brief(value) {
+  if (!known(value)) return "–";
+  const size = Math.abs(value);
+  if (size >= 1e4 || (size > 0 && size < 1e-2)) return value.toExponential(2).replace(/\.?0*e\+?/, "e");
+  return String(Number(value.toPrecision(3)));
+}
+
+function meter(share, low = share < DOUBTFUL) {
+  const filled = el("span");
+  filled.style.width = `${100 * (share || 0)}%`;
+  return el("span", { className: low ? "meter low" : "meter" }, filled);
+}
+
+const chip = (text, kind = "") => el("span", { className: `chip ${kind}` }, text);
+
+/** A table whose rows are `{cells, className, onclick}`. */
+function peakTable(headings, rows) {
+  const head = el("tr", {}, ...headings.map((heading) => el("th", {}, heading)));
+  const body = el("tbody");
+  for (const { cells, ...rest } of rows) body.append(el("tr", rest, ...cells.map((cell) => el("td", {}, ...[cell].flat()))));
+  return el("table", { className: "peaks" }, el("thead", {}, head), body);
+}
