@@ -5,6 +5,7 @@ from typing import Self
 
 import numpy as np
 
+from peakjury.core.jit import kernel
 from peakjury.core.ragged import row_of
 
 
@@ -38,3 +39,33 @@ class Peaks:
         """Return the given rows, which must stay ordered by signal."""
         at = np.searchsorted(self.signal[rows], np.arange(len(self.at)))
         return type(self)(at, self.trace[rows], self.apex[rows], self.start[rows], self.end[rows], self.score[rows])
+
+    def keep(self, rows: np.ndarray) -> Self:
+        """Return the given rows, which must increase. Faster than ``take``."""
+        at = np.searchsorted(rows, self.at)
+        return type(self)(at, self.trace[rows], self.apex[rows], self.start[rows], self.end[rows], self.score[rows])
+
+    def best(self, count: int) -> Self:
+        """Return at most ``count`` peaks of each signal, highest score first."""
+        rows, at = best_rows(self.at, self.score, count)
+        return type(self)(at, self.trace[rows], self.apex[rows], self.start[rows], self.end[rows], self.score[rows])
+
+
+@kernel
+def best_rows(at: np.ndarray, score: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the rows of each signal's ``count`` highest scores, in order and the earlier of equals first, and offsets."""
+    rows, new_at = np.empty(len(score), np.int64), np.zeros(len(at), np.int64)
+    for g in range(len(at) - 1):
+        first = last = new_at[g]
+        for row in range(at[g], at[g + 1]):
+            if last - first < count:
+                last += 1
+            elif score[row] <= score[rows[last - 1]]:
+                continue
+            place = last - 1
+            while place > first and score[rows[place - 1]] < score[row]:
+                rows[place] = rows[place - 1]
+                place -= 1
+            rows[place] = row
+        new_at[g + 1] = last
+    return rows[: new_at[-1]], new_at

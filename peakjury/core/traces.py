@@ -1,20 +1,25 @@
 """One-dimensional signals, packed so that a kernel walks a whole batch."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Self, TypeVar
 
 import numpy as np
 import pandas as pd
 
+from peakjury.core.convolve import gaussian_smooth
 from peakjury.core.jit import kernel
 from peakjury.core.kind import Kind
 from peakjury.core.noise import baseline_level, noise_level
 from peakjury.core.ragged import offsets, take_ragged
 
+T = TypeVar("T")
+
 NOISE_FLOOR = 1e-5
 """The least noise deviation, as a share of a signal's largest value, so that noise-free input has finite S/N."""
+OUTLINE_SIGMA = 0.15
+"""In typical peak widths: enough to bridge a dropped scan, too little to fill a valley."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +54,8 @@ class Traces:
     """Per trace: the noise deviation before any filter, in the units of ``values``. Always positive."""
     width: np.ndarray
     """Per signal: the full width at half height of a typical peak, in points."""
+    origin: "Traces | None" = None
+    """The unfiltered batch from which this one was made."""
 
     @classmethod
     def pack(
@@ -95,7 +102,37 @@ class Traces:
 
     def with_values(self, values: np.ndarray) -> Self:
         """Return the batch with filtered values of the same layout."""
-        return replace(self, values=values.astype(np.float32, copy=False))
+        return replace(self, values=values.astype(np.float32, copy=False), origin=self.unfiltered)
+
+    def with_one_trace(self, values: np.ndarray, noise: np.ndarray) -> Self:
+        """Return the batch with each signal's traces combined into one, laid out as the axis is."""
+        one_each = np.arange(len(self) + 1)
+        return replace(
+            self, trace_at=one_each, values=values, values_at=self.axis_at, noise=noise, origin=self.unfiltered
+        )
+
+    def remember(self, compute: Callable[["Traces"], T]) -> T:
+        """Return ``compute(self)``, computed once for all the pipelines that reach this batch."""
+        memory = self.__dict__.setdefault("_memory", {})
+        if compute not in memory:
+            memory[compute] = compute(self)
+        return memory[compute]
+
+    @property
+    def unfiltered(self) -> "Traces":
+        """The batch before any filter."""
+        return self if self.origin is None else self.origin
+
+    @cached_property
+    def summed(self) -> "Traces":
+        """Each signal as the sum of its traces."""
+        total, noise = _sum_traces(self.values, self.values_at, self.trace_at, self.axis_at, self.noise)
+        return replace(self.with_one_trace(total, noise), origin=None)  # no cycle, so that memory is freed at once
+
+    @cached_property
+    def outline(self) -> np.ndarray:
+        """The lightly smoothed sum on which boundaries are drawn, laid out as the axis is."""
+        return gaussian_smooth(self.summed.values, self.axis_at, OUTLINE_SIGMA * self.width)
 
     def position(self, signal: np.ndarray, point: np.ndarray) -> np.ndarray:
         """Turn fractional points of the given signals into the axis's unit."""
@@ -129,3 +166,19 @@ def _baseline_levels(values: np.ndarray, values_at: np.ndarray, noise: np.ndarra
     for t in range(len(noise)):
         levels[t] = baseline_level(values[values_at[t] : values_at[t + 1]], noise[t])
     return levels
+
+
+@kernel
+def _sum_traces(
+    values: np.ndarray, values_at: np.ndarray, trace_at: np.ndarray, axis_at: np.ndarray, noise: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    total, total_noise = np.zeros(axis_at[-1], np.float32), np.empty(len(axis_at) - 1, np.float32)
+    for g in range(len(total_noise)):
+        out, variance = total[axis_at[g] : axis_at[g + 1]], 0.0
+        for t in range(trace_at[g], trace_at[g + 1]):
+            trace = values[values_at[t] : values_at[t + 1]]
+            variance += noise[t] * noise[t]
+            for i in range(len(out)):
+                out[i] += trace[i]
+        total_noise[g] = np.sqrt(variance)
+    return total, total_noise

@@ -43,6 +43,10 @@ class Pipeline:
         """Name the stages of one role, without parameters or repeats."""
         return "+".join(dict.fromkeys(stage.name for stage in self.stages if stage.role == role)) or "none"
 
+    def without(self, role: str) -> Self:
+        """Return the pipeline less its stages of one role."""
+        return type(self)(tuple(stage for stage in self.stages if stage.role != role))
+
     def run(self, signals: Any) -> Any:
         """Return the peaks of a batch of traces, or of one map."""
         return next(run_all([self], signals))[1]

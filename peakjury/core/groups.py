@@ -1,0 +1,161 @@
+"""Chromatogram groups: a traces table, checked and aligned once, with its raw points kept for measuring."""
+
+import zlib
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from peakjury.core import align
+from peakjury.core.errors import InputError
+from peakjury.core.kind import Kind
+from peakjury.core.ragged import offsets, row_of, take_ragged
+from peakjury.core.traces import Traces, noise_levels
+
+
+@dataclass(frozen=True, eq=False)
+class Groups:
+    """A batch of groups. The traces of each are in the order of their names.
+
+    ``traces.keys`` has ``run, analyte, molecule, expected_rt_s, decoy``, and ``mended`` (points were dropped, sorted
+    or averaged) and ``signature`` (equal where the trace names are).
+    """
+
+    traces: Traces
+    names: pa.Array
+    """Per trace."""
+    library: np.ndarray
+    """Per trace: the library intensity, or NaN."""
+    raw_time: np.ndarray
+    raw_values: np.ndarray
+    raw_at: np.ndarray
+    """Per trace: its raw points, scaled as ``traces`` is. Empty where alignment changed nothing."""
+
+    def __len__(self) -> int:
+        return len(self.traces)
+
+    @property
+    def nbytes(self) -> int:
+        """Roughly the memory held."""
+        return self.traces.values.nbytes + self.traces.axis.nbytes + 12 * len(self.raw_time) + 300 * len(self)
+
+    def with_width(self, width: np.ndarray) -> Self:
+        """Return the batch with each group's typical peak width, in points, and nothing cached."""
+        return replace(self, traces=replace(self.traces, width=width))
+
+    def take(self, rows: np.ndarray) -> Self:
+        """Return the given groups."""
+        traces, _ = take_ragged(np.arange(len(self.library)), self.traces.trace_at, rows)
+        time, raw_at = take_ragged(self.raw_time, self.raw_at, traces)
+        values, _ = take_ragged(self.raw_values, self.raw_at, traces)
+        return type(self)(self.traces.take(rows), self.names.take(traces), self.library[traces], time, values, raw_at)
+
+    def raw(self, group: int) -> list[tuple[np.ndarray, np.ndarray]]:
+        """Return the times and intensities of one group's traces."""
+        pairs, first, scale = [], self.traces.trace_at[group], self.traces.scale[group]
+        for t, aligned in enumerate(self.traces.block(group).astype(np.float64), first):
+            kept = slice(self.raw_at[t], self.raw_at[t + 1])
+            if kept.stop > kept.start:
+                pairs.append((self.raw_time[kept], self.raw_values[kept].astype(np.float64) * scale))
+            else:
+                pairs.append((self.traces.axis_of(group), aligned * scale))
+        return pairs
+
+
+def pack_groups(table: pa.Table) -> tuple[Groups | None, list[str]]:
+    """Turn a table of whole groups into a batch, and name the groups that hold no usable point."""
+    time, intensity, at, faulty = _points(table)
+    runs, analytes = (_text(table, name).dictionary_encode() for name in ("run", "analyte"))
+    pair = runs.indices.to_numpy().astype(np.int64) * len(analytes.dictionary) + analytes.indices.to_numpy()
+    group = pd.factorize(pair)[0]
+    names = _text(table, "trace")
+    order = np.lexsort((pc.rank(names).to_numpy(), group))
+    order = order[np.diff(at)[order] > 0]
+    lost = np.unique(group, return_index=True)[1][np.bincount(group[order], minlength=group.max(initial=-1) + 1) == 0]
+    empty = [f"{analytes[row]} in {runs[row]}" for row in lost]
+    if not len(order):
+        return None, empty
+
+    trace_at = offsets(np.unique(group[order], return_counts=True)[1])
+    first, last, names = at[order], at[order + 1], names.take(order)
+    keys = _keys(table, order, trace_at, names)
+    keys["mended"] = np.logical_or.reduceat(faulty[order], trace_at[:-1])
+    values, scale = align.scale_groups(intensity, first, last, trace_at)
+    values_at, even = offsets(last - first), align.find_even(time, first, last, trace_at)
+    raw_at = offsets((last - first) * ~even[row_of(trace_at)])
+    raw_time, raw_values = align.gather(time, first, raw_at), align.gather(values, values_at[:-1], raw_at)
+    axis_at = offsets((last - first)[trace_at[:-1]])
+    axis = align.gather(time, first[trace_at[:-1]], axis_at)
+    if not even.all():
+        times = [time[begin:end] for begin, end in zip(first, last, strict=True)]
+        axis, axis_at, values, values_at = _align(times, np.split(values, values_at[1:-1]), trace_at, even)
+    noise, width = noise_levels(values, values_at), np.ones(len(keys))
+    traces = Traces(Kind.CHROMATOGRAM, keys, axis, axis_at, trace_at, values, values_at, scale, noise, width)
+    return Groups(traces, names, _numbers(table, "library_intensity")[order], raw_time, raw_values, raw_at), empty
+
+
+def _align(
+    times: list[np.ndarray], traces: list[np.ndarray], trace_at: np.ndarray, even: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    axes = []
+    for g, ready in enumerate(even):
+        members = range(trace_at[g], trace_at[g + 1])
+        axes.append(times[members[0]] if ready else align.even_grid(times[members.start : members.stop]))
+        for t in () if ready else members:
+            raw, traces[t] = traces[t], np.empty(len(axes[g]), np.float32)
+            align.resample(times[t], raw, axes[g], traces[t])
+    return np.concatenate(axes), offsets([*map(len, axes)]), np.concatenate(traces), offsets([*map(len, traces)])
+
+
+def _points(table: pa.Table) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Return all times and intensities, mended, the offsets of the traces, and which were mended."""
+    lengths = [pc.list_value_length(table[name]).fill_null(0).to_numpy() for name in ("time_s", "intensity")]
+    for row in np.flatnonzero(lengths[0] != lengths[1])[:1]:
+        raise InputError(
+            f"Trace '{table['trace'][row]}' of '{table['analyte'][row]}' in run '{table['run'][row]}' has "
+            f"{lengths[0][row]} times but {lengths[1][row]} intensities. Export it again."
+        )
+    time, intensity = (
+        np.concatenate([np.empty(0), *(part.flatten().to_numpy(zero_copy_only=False) for part in table[name].chunks)])
+        for name in ("time_s", "intensity")
+    )
+    at = offsets(lengths[0])
+    faulty = align.find_faults(time, intensity, at)
+    if faulty.any():
+        pairs = list(zip(np.split(time, at[1:-1]), np.split(intensity, at[1:-1]), strict=True))
+        times, values = zip(*(align.mend(*p) if bad else p for p, bad in zip(pairs, faulty, strict=True)), strict=True)
+        time, intensity, at = np.concatenate(times), np.concatenate(values), offsets([*map(len, times)])
+    return time, intensity, at, faulty
+
+
+def _keys(table: pa.Table, order: np.ndarray, trace_at: np.ndarray, names: pa.Array) -> pd.DataFrame:
+    heads = order[trace_at[:-1]]
+    run, analyte = _text(table, "run").take(heads), _text(table, "analyte").take(heads)
+    molecule = _text(table, "molecule").take(heads) if "molecule" in table.column_names else analyte
+    distinct = names.dictionary_encode()
+    hashes = np.array([zlib.crc32(name.encode()) for name in distinct.dictionary.to_pylist()], np.int64)
+    keys = pa.table(
+        {
+            "run": run,
+            "analyte": analyte,
+            "molecule": pc.if_else(pc.equal(molecule, ""), analyte, molecule),
+            "expected_rt_s": np.fmax.reduceat(_numbers(table, "expected_rt_s")[order], trace_at[:-1]),
+            "decoy": _numbers(table, "decoy")[heads] == 1,
+            "signature": np.add.reduceat(hashes[distinct.indices.to_numpy()], trace_at[:-1]),
+        }
+    )
+    return keys.to_pandas(use_threads=False)
+
+
+def _text(table: pa.Table, name: str) -> pa.Array:
+    return table[name].cast(pa.string()).fill_null("").combine_chunks()
+
+
+def _numbers(table: pa.Table, name: str) -> np.ndarray:
+    if name not in table.column_names:
+        return np.full(len(table), np.nan)
+    numbers = table[name].cast(pa.float64()).to_numpy()
+    return np.where(np.isfinite(numbers), numbers, np.nan)

@@ -1,0 +1,75 @@
+"""The typical peak width of each run, to which stages scale themselves."""
+
+import numpy as np
+import pandas as pd
+
+from peakjury.core.convolve import gaussian_smooth
+from peakjury.core.jit import kernel
+from peakjury.core.noise import baseline_level
+from peakjury.core.traces import Traces
+from peakjury.core.walk import half_height
+
+LEAST_POINTS = 2.0
+_STUDY_WEIGHT = 3.0
+"""A run's estimate is pulled towards that of all runs as if by this many clear peaks."""
+
+
+def survey(traces: Traces) -> pd.DataFrame:
+    """Measure each group's tallest peak: ``width_s`` at half height, a ``weight`` for how clear it is, and the axis."""
+    total = traces.summed
+    points, clarity = _tallest(total.values, traces.axis_at, total.noise)
+    first, last = traces.axis[traces.axis_at[:-1]], traces.axis[traces.axis_at[1:] - 1]
+    count = np.diff(traces.axis_at)
+    step = np.where(count > 1, (last - first) / np.maximum(count - 1, 1), 1.0)
+    weight = np.clip((clarity / 20) ** 2, 1e-6, 1.0)
+    columns = {"width_s": points * step, "weight": weight, "step_s": step, "first_s": first, "last_s": last}
+    return pd.DataFrame(columns)
+
+
+def typical_widths(run: np.ndarray, surveyed: pd.DataFrame) -> np.ndarray:
+    """Return the typical width, in seconds, for each surveyed group; ``run`` holds codes from 0."""
+    logs, weight = np.log(surveyed["width_s"].to_numpy()), surveyed["weight"].to_numpy()
+    overall = weighted_medians(np.zeros_like(run), logs, weight)[0]
+    evidence = np.bincount(run, weight)
+    share = evidence / (evidence + _STUDY_WEIGHT)
+    seconds = np.exp(share * weighted_medians(run, logs, weight) + (1 - share) * overall)[run]
+    step, span = surveyed["step_s"].to_numpy(), (surveyed["last_s"] - surveyed["first_s"]).to_numpy()
+    return np.maximum(np.minimum(seconds, span / 2), LEAST_POINTS * step)
+
+
+def weighted_medians(code: np.ndarray, values: np.ndarray, weight: np.ndarray, count: int = 0) -> np.ndarray:
+    """Return the weighted median of ``values`` for each code below ``count``, or NaN. Weights are positive."""
+    order = np.lexsort((values, code))
+    totals = np.bincount(code, weight, count)
+    if not len(order):
+        return np.full(count, np.nan)
+    middle = np.cumsum(totals) - 0.500001 * totals
+    chosen = np.minimum(np.searchsorted(np.cumsum(weight[order]), middle), len(order) - 1)
+    return np.where(totals > 0, values[order[chosen]], np.nan)
+
+
+@kernel
+def _tallest(total: np.ndarray, at: np.ndarray, noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Smooth at doubling scales until the tallest peak stands out best, and take the smoothing back out of its width."""
+    width, clarity = np.ones(len(noise)), np.zeros(len(noise))
+    ends, sigma = np.zeros(2, np.int64), np.ones(1)
+    for g in range(len(noise)):
+        trace = total[at[g] : at[g + 1]]
+        floor, ends[1], sigma[0] = baseline_level(trace, noise[g]), len(trace), 1.0
+        while True:
+            smooth, top = gaussian_smooth(trace, ends, sigma), 0
+            for i in range(len(smooth)):
+                if smooth[i] > smooth[top]:
+                    top = i
+            left, right = half_height(smooth, top, floor)
+            ratio = (smooth[top] - floor) / noise[g]
+            if ratio * np.sqrt(sigma[0]) <= clarity[g]:
+                break
+            clarity[g] = ratio * np.sqrt(sigma[0])
+            width[g] = np.sqrt(max((right - left) ** 2 - (2.355 * sigma[0]) ** 2, 1.0))
+            sigma[0] *= 2
+            if (ratio > 20 and width[g] > 1.5) or sigma[0] > len(trace) / 10:
+                break
+        if width[g] < 1.5:  # a spike says nothing of the chromatography
+            clarity[g] = min(clarity[g], 0.1)
+    return width, clarity

@@ -1,0 +1,39 @@
+"""Groups of co-eluting traces, in which one peak is wanted."""
+
+from peakjury.detectors import chains, consensus, derivative, ridges, template
+from peakjury.ensemble.kinds import Support
+from peakjury.filters import baseline, combine, fourier, multiwavelet, smoothing, wavelets
+from peakjury.grouping import boundaries, overlap
+
+SUPPORT = Support(
+    stages=(
+        smoothing.NoFilter,
+        smoothing.Gauss,
+        smoothing.SavitzkyGolay,
+        fourier.LowPass,
+        wavelets.Haar,
+        wavelets.Db2,
+        wavelets.Db3,
+        wavelets.Db8,
+        wavelets.Db2Db8,
+        wavelets.HaarDb2,
+        multiwavelet.Ghm,
+        baseline.Baseline,
+        combine.GeometricMean,
+        derivative.Derivative,
+        derivative.MultiDetection,
+        template.Template,
+        consensus.Consensus,
+        consensus.Tallest,
+        ridges.Ridges,
+        chains.Chains,
+        overlap.Overlap,
+        overlap.Sweep,
+        overlap.Simultaneous,
+        boundaries.HeightFraction,
+        boundaries.Valley,
+        boundaries.Inflection,
+        boundaries.FittedShape,
+    ),
+    default_pipeline="gauss | consensus | height",
+)

@@ -1,0 +1,47 @@
+"""Combining the traces of a group into one."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from peakjury.core.jit import kernel
+from peakjury.core.stages import CHROMATOGRAMS, Filter
+from peakjury.core.traces import Traces
+
+
+@dataclass(frozen=True)
+class GeometricMean(Filter[Traces]):
+    """The geometric mean of a group's traces, which rewards co-elution and ignores one-trace interference.
+
+    Each trace is first raised by its noise level, so that one silent trace does not veto the others.
+    """
+
+    name = "geomean"
+    kinds = CHROMATOGRAMS
+
+    def apply(self, signals: Traces) -> Traces:
+        counts = np.diff(signals.trace_at)
+        product, power = _products(signals.values, signals.values_at, signals.trace_at, signals.axis_at, signals.noise)
+        values = np.exp(np.log(product).astype(np.float32) * power)
+        noise = np.exp(np.add.reduceat(np.log(signals.noise), signals.trace_at[:-1]) / counts) / np.sqrt(counts)
+        return signals.with_one_trace(values, noise.astype(np.float32))
+
+
+@kernel
+def _products(
+    values: np.ndarray, values_at: np.ndarray, trace_at: np.ndarray, axis_at: np.ndarray, noise: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return, per point, a product and the power that turns it into the mean. NumPy's logarithm is the faster."""
+    product, power = np.ones(axis_at[-1]), np.empty(axis_at[-1], np.float32)
+    for g in range(len(axis_at) - 1):
+        out, count = product[axis_at[g] : axis_at[g + 1]], trace_at[g + 1] - trace_at[g]
+        power[axis_at[g] : axis_at[g + 1]] = 1.0 / count if count <= 50 else 1.0
+        for t in range(trace_at[g], trace_at[g + 1]):
+            trace, lift = values[values_at[t] : values_at[t + 1]], noise[t]
+            if count <= 50:  # the noise floor to this power is still within the range of a double
+                for i in range(len(out)):
+                    out[i] *= max(trace[i], np.float32(0.0)) + lift
+            else:
+                for i in range(len(out)):
+                    out[i] *= (max(trace[i], 0.0) + lift) ** (1.0 / count)
+    return product, power
