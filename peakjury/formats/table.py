@@ -265,7 +265,7 @@ def _as_text(table: pa.Table, separator: str) -> pa.Buffer:
         if pc.any(pc.match_substring_regex(distinct, _FORMULA)).as_py():
             column = pc.replace_substring_regex(column, _FORMULA, r"'\1")
         # Where lists are separated by semicolons, a spreadsheet starts a new cell after one that is not in quotes.
-        if pc.any(pc.match_substring_regex(distinct, r'[",\t\r\n]|;\s*[=+\-@]|^#')).as_py():
+        if pc.any(pc.match_substring_regex(distinct, r'[",\t\r\n]|;\s*[=+\-@]')).as_py():
             quoting = "needed"
         table = table.set_column(at, table.column_names[at], column)
     sink = pa.BufferOutputStream()

@@ -1,0 +1,45 @@
+"""The options of every command that reads chromatograms."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from peakjury.formats.options import ReadOptions
+
+QValue = Annotated[float, typer.Option(min=0, max=1, help="Of .osw annotations, use the peaks up to this q-value.")]
+
+_OPTIONS: dict[str, tuple[Any, str | None, str]] = {
+    "transitions": (Path | None, "FILE", "Transition list (table, TraML, PQP): groups traces, or extracts them."),
+    "time_unit": (str | None, "s|min|ms|h", "Unit of time in data files that state none."),
+    "library_time_unit": (str | None, "s|min", "Unit of the transition list's times, if they are not iRT."),
+    "tolerance": (str | None, "10ppm|0.5Da", "m/z tolerance to either side.  [default: 25ppm; 0.055Da for SRM]"),
+    "rt_window": (float | None, "SECONDS", "Extract only this width around the expected time."),
+    "mobility_window": (float | None, "WIDTH", "Extract only this width around the expected ion mobility."),
+    "isolation": (str | None, "25|5:20", "Width, or reach down:up, of isolation windows that state none."),
+    "ms1": (bool, None, "Extract precursors from MS1 scans too."),
+    "columns": (str | None, "traces|analytes|runs", "What the columns of a wide table are."),
+}
+
+
+def reads_data(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command one option for each field of ``ReadOptions``, in place of its keyword parameter ``options``."""
+
+    @functools.wraps(command)
+    def gathered(**given: Any) -> None:
+        options = ReadOptions(**{name: given.pop(name) for name in _OPTIONS})
+        command(**given, options=options)
+
+    parameters = [found for found in inspect.signature(command).parameters.values() if found.name != "options"]
+    for name, (kind, metavar, text) in _OPTIONS.items():
+        annotation = Annotated[kind, typer.Option("--" + name.replace("_", "-"), metavar=metavar, help=text)]  # type: ignore[valid-type]
+        default = getattr(ReadOptions, name)
+        parameters.append(
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
+        )
+    gathered.__dict__["__signature__"] = inspect.Signature(parameters)
+    gathered.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return gathered

@@ -1,0 +1,35 @@
+"""A store for arrays that must wait until a file has been read to its end."""
+
+import tempfile
+
+import numpy as np
+
+from peakjury.core.errors import InputError
+
+MEMORY_BYTES = 64 << 20
+
+
+class Spool:
+    """Keeps arrays in memory while they are few, and in a scratch file beyond that."""
+
+    def __init__(self) -> None:
+        self._file = tempfile.SpooledTemporaryFile(MEMORY_BYTES)  # noqa: SIM115
+        self._size = 0
+
+    def add(self, values: np.ndarray) -> int:
+        """Store an array before any is read, and return its place."""
+        try:
+            self._size += self._file.write(values.tobytes())
+        except OSError as error:
+            place = tempfile.gettempdir()
+            raise InputError(f"Cannot write in {place}: {error.strerror}. Free space, or set TMPDIR.") from None
+        return self._size - values.nbytes
+
+    def read(self, place: int, count: int, dtype: type) -> np.ndarray:
+        """Return ``count`` values from ``place`` on."""
+        self._file.seek(place)
+        return np.frombuffer(self._file.read(count * np.dtype(dtype).itemsize), dtype)
+
+    def close(self) -> None:
+        """Forget everything."""
+        self._file.close()
