@@ -1,0 +1,67 @@
+"""``peakjury features``, and the options that it shares with ``classify`` and ``match``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from peakjury.cli.options import Data
+from peakjury.cli.reading import reads_data
+from peakjury.formats.options import ReadOptions
+
+Representation = Annotated[
+    str | None,
+    typer.Option(metavar="peaks|bins|nominal", help="Spectra as aligned consensus peaks, fine bins or unit masses."),
+]
+BinWidth = Annotated[float | None, typer.Option(metavar="M/Z", help="Sum spectra into bins of this width.")]
+MassRange = Annotated[tuple[float, float] | None, typer.Option(metavar="LOW HIGH", help="Use only this m/z range.")]
+Scaling = Annotated[
+    str | None,
+    typer.Option(
+        metavar="SPEC",
+        help="Steps joined by +, of none, baseline, mass, total, sqrt, cbrt, log, vector, poisson, 0-1, autoscale.",
+    ),
+]
+PipelineSpec = Annotated[
+    str | None, typer.Option(metavar="SPEC", help="The pipeline that picks the peaks of raw data.")
+]
+SamplesIn = Annotated[
+    str | None, typer.Option(metavar="rows|columns", help="Where a ready table has its samples, if that is unclear.")
+]
+
+
+def register(app: typer.Typer) -> None:
+    """Add the command."""
+
+    @app.command()
+    @reads_data
+    def features(
+        data: Data,
+        out: Annotated[Path, typer.Option(metavar="TABLE.csv", help="The table to write, a row per sample.")],
+        representation: Representation = None,
+        bin_width: BinWidth = None,
+        mass_range: MassRange = None,
+        scaling: Scaling = None,
+        pipeline: PipelineSpec = None,
+        samples_in: SamplesIn = None,
+        *,
+        options: ReadOptions,
+    ) -> None:
+        """Build the table of samples by peaks, from chromatograms, spectra, maps or their picks."""
+        from peakjury.core.files import check_writable
+        from peakjury.formats.table import write_table
+        from peakjury.samples.features import feature_table
+
+        check_writable(out)
+        table = feature_table(
+            data,
+            representation=representation,
+            bin_width=bin_width,
+            mass_range=mass_range,
+            scaling=scaling or "none",
+            pipeline=pipeline,
+            samples_in=samples_in,
+            options=options,
+        )
+        write_table(table, out)
+        typer.echo(f"Wrote {len(table)} samples by {table.shape[1] - 1} peaks to {out}.")

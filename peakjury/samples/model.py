@@ -1,0 +1,140 @@
+"""A trained classifier: everything between a raw measurement and its label, as plain arrays."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from peakjury.core.archive import read_archive, write_archive
+from peakjury.core.errors import log, some
+from peakjury.core.files import StrPath
+from peakjury.formats.options import ReadOptions
+from peakjury.samples.calibration import Calibration
+from peakjury.samples.classifiers import FAMILIES, Predictor
+from peakjury.samples.measurements import Data, Samples, load_samples
+from peakjury.samples.metrics import PROBABILITY
+from peakjury.samples.novelty import Neighbours
+from peakjury.samples.representations import LAYOUTS, Columns, Representation
+from peakjury.samples.scalings import parse_scaling
+from peakjury.samples.search import Trial, scale
+
+FORM, VERSION = "peakjury sample classifier", 1
+_SHAPE = "total+sqrt"
+"""The space in which novelty is judged whatever the classifier sees: Hellinger's distance between peak patterns."""
+
+
+@dataclass(frozen=True, eq=False)
+class Classifier:
+    """Made by ``train_classifier``, applied by ``classify``."""
+
+    classes: list[str]
+    pipeline: str | None
+    """The pipeline that picks the peaks of raw data, where one was named."""
+    trial: Trial
+    layout: Representation
+    states: list[np.ndarray]
+    predictor: Predictor
+    neighbours: tuple[Neighbours, Neighbours]
+    """In the space of peak patterns, and in the classifier's own."""
+
+    @classmethod
+    def fit(
+        cls,
+        trial: Trial,
+        table: tuple[Representation, np.ndarray],
+        labels: np.ndarray,
+        groups: np.ndarray,
+        pipeline: str | None,
+        seed: int,
+    ) -> Self:
+        """Fit a trial's choices to the whole ``[sample, peak]`` table of its representation."""
+        (layout, values), (classes, codes) = table, np.unique(labels, return_inverse=True)
+        scaled, states = scale(values, trial.scaling, layout.mz)
+        predictor = FAMILIES[trial.classifier].fit(scaled, codes, trial.parameters, seed)
+        neighbours = Neighbours.fit(scale(values, _SHAPE, None)[0], groups), Neighbours.fit(scaled, groups)
+        return cls(classes.tolist(), pipeline, trial, layout, states, predictor, neighbours)
+
+    def __str__(self) -> str:
+        trial = self.trial
+        parameters = ", ".join(f"{name}={value:g}" for name, value in trial.parameters.items())
+        return f"{trial.classifier} ({parameters}) on {trial.representation}, with scaling {trial.scaling}"
+
+    def scaled(self, values: np.ndarray) -> np.ndarray:
+        """Scale a ``[sample, peak]`` table as the training samples were."""
+        for step, state in zip(parse_scaling(self.trial.scaling, self.layout.mz), self.states, strict=True):
+            values = step.apply(values, state)
+        return values
+
+    def predict_table(self, values: np.ndarray, names: list[str]) -> pd.DataFrame:
+        """Return the predictions for a ``[sample, peak]`` table in this model's representation."""
+        scaled = self.scaled(values)
+        chances = self.trial.calibration.probabilities(self.predictor.scores(scaled))
+        patterns, own = self.neighbours
+        novelty = np.maximum(patterns.novelty(scale(values, _SHAPE, None)[0]), own.novelty(scaled))
+        head = {
+            "sample": names,
+            "label": np.array(self.classes)[chances.argmax(axis=1)],
+            "confidence": chances.max(axis=1),
+            "novelty": novelty,
+            "flags": np.where(novelty > 1, "unfamiliar", ""),
+        }
+        return pd.DataFrame(head | {PROBABILITY + name: chances[:, at] for at, name in enumerate(self.classes)})
+
+    def save(self, path: StrPath) -> None:
+        """Write the model file."""
+        content = {
+            "classes": self.classes,
+            "pipeline": self.pipeline,
+            "trial": vars(self.trial) | {"calibration": vars(self.trial.calibration)},
+            "layout": {"type": next(name for name, kind in LAYOUTS.items() if kind is type(self.layout))}
+            | vars(self.layout),
+            "states": self.states,
+            "predictor": vars(self.predictor),
+            "neighbours": [vars(part) for part in self.neighbours],
+        }
+        write_archive(path, FORM, VERSION, content)
+
+    @classmethod
+    def load(cls, path: StrPath) -> Self:
+        """Read a model file. Nothing in it is run."""
+        return read_archive(path, FORM, VERSION, cls._build)
+
+    @classmethod
+    def _build(cls, content: Mapping[str, Any]) -> Self:
+        trial = Trial(**content["trial"] | {"calibration": Calibration(**content["trial"]["calibration"])})
+        layout = LAYOUTS[content["layout"].pop("type")](**content["layout"])
+        predictor = FAMILIES[trial.classifier].predictor(**content["predictor"])
+        patterns, own = (Neighbours(**part) for part in content["neighbours"])
+        model = cls(
+            content["classes"], content["pipeline"], trial, layout, content["states"], predictor, (patterns, own)
+        )
+        probe = np.ones((1, len(layout.peaks())))
+        fits = predictor.scores(model.scaled(probe)).shape == (1, len(model.classes))
+        if not fits or not np.isfinite(model.predict_table(probe, [""])["confidence"]).all():
+            raise ValueError("its parts do not fit together")
+        return model
+
+
+def classify(
+    data: Data, model: Classifier | StrPath, *, samples_in: str | None = None, options: ReadOptions | None = None
+) -> pd.DataFrame:
+    """Label new samples with a trained classifier, or the file of one.
+
+    Returns a row per sample: ``sample, label, confidence, novelty, flags``, and ``p_<class>`` for each class.
+    ``flags`` is ``unfamiliar`` where ``novelty`` exceeds 1, and ``empty``, with no label, for a sample of zeros.
+    """
+    model = model if isinstance(model, Classifier) else Classifier.load(model)
+    peaks = set(model.layout.names) if isinstance(model.layout, Columns) else set()
+    samples: Samples = load_samples(
+        data, model.pipeline, samples_in, options, lambda names: -len(peaks.intersection(names))
+    )
+    predictions = model.predict_table(model.layout.transform(samples), samples.names)
+    if (empty := samples.empty()).any():
+        log.warning("All zero, and so given no label: %s.", some(predictions["sample"][empty]))
+        predictions.loc[empty, predictions.columns[3:].drop("flags")] = np.nan
+        predictions.loc[empty, ["label", "confidence", "flags"]] = "", 0.0, "empty"
+    if len(odd := predictions["sample"][predictions["flags"] == "unfamiliar"]):
+        log.warning("Unlike any training sample, so neither label nor confidence can be trusted: %s.", some(odd))
+    return predictions
