@@ -9,7 +9,8 @@ import numpy as np
 from peakjury.core.peaks import Peaks
 from peakjury.core.stages import TRACES, Detector
 from peakjury.core.traces import Traces
-from peakjury.detectors.scalespace import FWHM_PER_SIGMA, follow_lines, scales_of
+from peakjury.detectors.scalespace import follow_lines, scales_of
+from peakjury.fitting.shapes import FWHM_PER_SIGMA
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ from peakjury.core.kind import Kind
 from peakjury.core.peaks import Peaks
 from peakjury.core.ragged import row_of
 from peakjury.core.traces import Traces
+from peakjury.fitting.shapes import FWHM_PER_SIGMA
 
-FWHM_PER_SIGMA = 2.3548
 _FINEST_POINTS = 0.7
 _SURE = 15.0
 """The S/N from which a finer scale is preferred, for a peak's centre and width, to the scale of its best S/N."""

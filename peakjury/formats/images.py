@@ -17,6 +17,8 @@ from peakjury.core.images import Image
 from peakjury.formats.feature_table import positions
 from peakjury.formats.imzml import read_imzml
 from peakjury.formats.layout import plain
+from peakjury.formats.markup import root_name
+from peakjury.formats.names import run_name
 from peakjury.formats.pixels import parse_shape, place_pixels
 from peakjury.formats.source import check_expansion, damaged, first_bytes
 from peakjury.formats.table import Source, describe, numbers, read_table, refuse_rows
@@ -39,7 +41,7 @@ def read_image(source: Source, shape: str | Sequence[int] | None = None, ppm: fl
     if Path(source).suffix.lower() == ".ibd":
         raise InputError(f"{source} holds spectra without their positions. Give the .imzML file that goes with it.")
     start = first_bytes(source, 256)
-    if start.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n").startswith(b"<"):
+    if root_name(source) or Path(source).suffix.lower() == ".imzml":
         image = read_imzml(source, ppm)
     elif start.startswith(b"PK") and b".npy" in start:
         image = _read_peak_images(source)
@@ -118,7 +120,7 @@ def _read_table(source: Source, shape: tuple[int, ...] | None) -> Image:
         pixels, shape = place_pixels(found, path)
     else:
         pixels, shape = np.arange(len(table)), _checked_shape(shape, len(table), path)
-    name = "image" if isinstance(source, pd.DataFrame) else Path(Path(source).name.removesuffix(".gz")).stem
+    name = "image" if isinstance(source, pd.DataFrame) else run_name(source)
     return Image(name, np.sort(mz), counts, pixels, shape)
 
 

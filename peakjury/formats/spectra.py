@@ -1,16 +1,18 @@
 """Profile spectra, and any other trace in which every peak is wanted: tables, ToF-SIMS exports and mzML."""
 
 import re
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from peakjury.core.centroids import as_spikes
 from peakjury.core.errors import InputError, log, some
 from peakjury.core.files import StrPath
 from peakjury.core.traces import Spectrum
 from peakjury.formats.layout import plain
-from peakjury.formats.source import first_bytes
+from peakjury.formats.mzml import is_mzml, iter_spectra
+from peakjury.formats.names import run_name
+from peakjury.formats.source import damaged
 from peakjury.formats.table import numbers, read_table, refuse_rows
 
 _AXES = (
@@ -44,9 +46,9 @@ def read_spectra(path: StrPath) -> list[Spectrum]:
     """Read every spectrum of a file.
 
     A table holds an axis and one column per spectrum, or the columns ``run, mz, intensity``. A lone spectrum is named
-    after its file. Points may come in any order, and those at one position are averaged.
+    after its file, and a scan of an mzML file as ``file:id``. Points may come in any order, and those at one position are averaged.
     """
-    if first_bytes(path, 64).replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n").startswith(b"<"):
+    if is_mzml(path):
         return _read_mzml(path)
     table = read_table(path)
     axes, intensities, name = _roles(table, path)
@@ -55,7 +57,7 @@ def read_spectra(path: StrPath) -> list[Spectrum]:
         refuse_rows(table, table[name] == "", path, "the spectrum has no name. Write it on every line.")
         parts = table.groupby(name, sort=False)
         return [_spectrum(str(run), part, axes[0], intensities[0], path) for run, part in parts]
-    run = _stem(path)
+    run = run_name(path)
     spectra = []
     for axis, column in zip(axes, intensities, strict=True):
         unnamed = isinstance(column, int) or _INTENSITY.fullmatch(_word(column))
@@ -64,12 +66,21 @@ def read_spectra(path: StrPath) -> list[Spectrum]:
     return spectra
 
 
-def _stem(path: StrPath) -> str:
-    return Path(Path(path).name.removesuffix(".gz")).stem
-
-
 def _read_mzml(path: StrPath) -> list[Spectrum]:
-    raise InputError(f"{path} is not a table. Export the spectrum as text.")
+    scans = [scan for scan in iter_spectra(path) if len(scan.mz)]
+    if not scans:
+        raise InputError(f"{path} holds no spectrum. Export it again, with its spectra.")
+    if centroided := sum(scan.centroided is True for scan in scans):
+        log.warning("%s: %d of its %d spectra are centroided; each point is a peak.", path, centroided, len(scans))
+    named = len({scan.id for scan in scans}) == len(scans)
+    spectra = []
+    for number, scan in enumerate(scans, 1):
+        if not (np.isfinite(scan.mz).all() and np.isfinite(scan.intensity).all()):
+            raise damaged(path, f"spectrum {scan.id[:60]!r} holds a value that is not finite")
+        name = run_name(path) + (f":{scan.id if named else number}" if len(scans) > 1 else "")
+        spectrum = in_order(name, scan.mz, scan.intensity)
+        spectra.append(as_spikes(spectrum) if scan.centroided else spectrum)
+    return spectra
 
 
 def _word(column: object) -> str:

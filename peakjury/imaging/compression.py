@@ -61,7 +61,7 @@ def compress_image(
     *,
     shape: str | Sequence[int] | None = None,
     ppm: float = 10.0,
-    pipeline: str = "cwt",
+    pipeline: str = "cwt | split",
     peak_shape: str = "gaussian",
     max_peaks: int = 2000,
     bin_width: float = 1.0,
@@ -75,7 +75,7 @@ def compress_image(
             nothing, and sums plain bins.
         shape: Width, height and any layers of a table's image, as in ``"256x256"``.
         ppm: How far one ion's m/z differs between pixels that have their own m/z values.
-        pipeline: The picker of the total spectrum. ``cwt(snr=10)`` keeps fewer peaks.
+        pipeline: The picker of the total spectrum. ``cwt(snr=10)`` is quicker, and keeps fewer peaks.
         peak_shape: The shape to fit: ``emg`` for tailing peaks, or ``auto``, which is slower, to choose by region.
         max_peaks: Only this many of the largest peaks get an image.
         bin_width: The width of plain bins, in m/z.

@@ -74,7 +74,22 @@ def find_peaks(image: Image, total: np.ndarray, pipeline: Pipeline, shape: str, 
     picks = picks.iloc[_largest(picks["area"].to_numpy(), most, image.name)]
     settings = Settings(shape=shape, baseline="constant", widths="free", search=False)
     fit = fit_trace(profile.source.x, profile.source.intensity, picks[["apex_x", "fwhm"]].to_numpy(), settings)
-    return _claims(image.mz, [peak for peak in fit.components if peak.height > 0])
+    return _claims(image.mz, _fitted_or_picked(picks, fit.components))
+
+
+def _fitted_or_picked(picks: pd.DataFrame, fitted: list[Component]) -> list[Component]:
+    """Return one peak per pick: its component, or a Gaussian of its own measures if the fit strayed from it."""
+    picks = picks.sort_values("apex_x")
+    apex = picks["apex_x"].to_numpy()
+    peaks = [
+        Component(at, high, wide, 0.0, "gaussian") for at, high, wide in picks[["apex_x", "height", "fwhm"]].values
+    ]
+    nearest = np.searchsorted(0.5 * (apex[1:] + apex[:-1]), [part.position for part in fitted])
+    for at, part in sorted(zip(nearest, fitted, strict=True), key=lambda pair: pair[1].height):
+        height, width = picks["height"].iat[at], picks["fwhm"].iat[at]
+        if abs(part.position - apex[at]) < 0.5 * width and 0.4 < part.fwhm / width < 2.5 and part.height > 0.2 * height:
+            peaks[at] = part
+    return [peak for peak in peaks if peak.height > 0 and peak.fwhm > 0]
 
 
 def _claims(mz: np.ndarray, peaks: list[Component]) -> PeakModel:

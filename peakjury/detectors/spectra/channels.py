@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from peakjury.core.centroids import as_spikes
 from peakjury.core.errors import log
-from peakjury.core.ragged import offsets, row_of
+from peakjury.core.ragged import offsets
 from peakjury.core.traces import Spectrum
 
 MAX_CHANNELS = 8_000_000
@@ -13,7 +14,6 @@ MAX_CHANNELS = 8_000_000
 
 _POWERS = (1.0, 0.5, 0.0, -0.5, -1.0)
 """Channels are evenly spaced in a power of m/z: quadrupole, time of flight, logarithmic, Orbitrap, FT-ICR."""
-_ZEROS_BETWEEN_STICKS = 11
 
 
 def fill_channels(spectrum: Spectrum) -> Spectrum:
@@ -26,14 +26,18 @@ def fill_channels(spectrum: Spectrum) -> Spectrum:
     jumps = np.abs(np.diff(np.log(np.diff(x))))
     if len(x) < 4 or jumps.max() < np.log(1.6):
         return replace(spectrum, x=x, intensity=y)
+    if not (y[1:] * y[:-1]).any() and y.min() == 0 and np.mean(y == 0) > 0.9:  # spikes, as made of centroids
+        return replace(spectrum, x=x, intensity=y)
     u, pitch = _lattice(x)
     channels = np.diff(u) / pitch
     short = channels[channels < 4.5]
     if np.mean((np.abs(short - np.rint(short)) < 0.2) & (short > 0.5)) > 0.8 and np.mean(channels < 1.5) > 0.1:
-        return replace(spectrum, **_fill_gaps(x, y, channels))
+        return Spectrum(spectrum.name, *_fill_gaps(x, y, channels))
+    if not y[1:-1][jumps > np.log(1.6)].any():
+        return replace(spectrum, x=x, intensity=y)
     if are_centroids(y):
         log.warning("%s looks centroided, so each of its points is taken for a peak.", spectrum.name)
-        return replace(spectrum, **_spikes(x, y))
+        return as_spikes(replace(spectrum, x=x, intensity=y))
     even = np.linspace(u[0], u[-1], min(round((u[-1] - u[0]) / np.median(np.diff(u))), MAX_CHANNELS) + 1)
     return replace(spectrum, x=np.interp(even, u, x), intensity=np.interp(even, u, y))
 
@@ -51,7 +55,7 @@ def _lattice(x: np.ndarray) -> tuple[np.ndarray, float]:
     return best[1:]
 
 
-def _fill_gaps(x: np.ndarray, y: np.ndarray, channels: np.ndarray) -> dict[str, np.ndarray]:
+def _fill_gaps(x: np.ndarray, y: np.ndarray, channels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     steps = np.clip(np.rint(channels), 1, MAX_CHANNELS).astype(np.int64)
     while steps.sum() > max(MAX_CHANNELS, 2 * len(x)):
         steps = np.minimum(steps, steps.max() // 2)
@@ -62,7 +66,7 @@ def _fill_gaps(x: np.ndarray, y: np.ndarray, channels: np.ndarray) -> dict[str, 
     if len(gap) and y.min() > 0 and np.median(np.minimum(y[gap], y[gap + 1])) <= _one_count(y):
         filled[:] = 0.0
         filled[at] = y
-    return {"x": np.interp(every, at, x), "intensity": filled}
+    return np.interp(every, at, x), filled
 
 
 def _one_count(y: np.ndarray) -> float:
@@ -76,13 +80,3 @@ def are_centroids(y: np.ndarray) -> bool:
     if len(y) < 4 or y.min() <= 0 or y.max() < 5 * np.median(y):
         return False
     return bool(np.median(np.abs(np.diff(np.log(y)))) > 0.25 and np.mean(np.abs(np.diff(y))) > 0.6 * np.mean(y))
-
-
-def _spikes(x: np.ndarray, y: np.ndarray) -> dict[str, np.ndarray]:
-    step = _ZEROS_BETWEEN_STICKS + 1
-    gaps = np.diff(x)
-    reach = 0.4 * np.minimum(np.minimum(np.r_[gaps[0], gaps], np.r_[gaps, gaps[-1]]), np.quantile(gaps, 0.1))
-    around = np.arange(step) - step // 2
-    stick = row_of(np.arange(len(x) + 1) * step)
-    place = np.tile(around, len(x))
-    return {"x": x[stick] + reach[stick] * place / (step // 2), "intensity": np.where(place == 0, y[stick], 0.0)}

@@ -1,23 +1,24 @@
-"""The size of a spectrum's peaks and how sure they are, from the unfiltered signal."""
+"""The size of a spectrum's peaks, from the unfiltered signal, and how sure they are."""
 
 import numpy as np
 import pandas as pd
 from scipy import ndimage
 
 from peakjury.core.peaks import Peaks
-from peakjury.detectors.scalespace import FWHM_PER_SIGMA, mexican_hat
 from peakjury.detectors.spectra.profile import WIDTH, Profile
 
 _EVEN_ODDS = 4.2
 """The S/N at which half of the picks in simulated spectra are true."""
 _STEEPNESS = 8.0
-_SCALES = WIDTH / FWHM_PER_SIGMA * np.geomspace(0.45, 3.6, 7)
 _BASELINE_POINTS = int(16 * WIDTH) + 1
 _REACH = int(6 * WIDTH)
 
 
 def measure_peaks(profile: Profile, peaks: Peaks) -> pd.DataFrame:
-    """Return one row per peak, in the spectrum's own units. Heights and areas are those above the baseline."""
+    """Return one row per peak, in the spectrum's own units. Heights and areas are those above the baseline.
+
+    The stages of spectra score a peak by its S/N, of which the confidence is a function.
+    """
     assert profile.source is not None
     x, axis, one = profile.source.x, profile.axis, np.zeros(len(peaks), np.int64)
     level = baseline(profile)
@@ -32,7 +33,7 @@ def measure_peaks(profile: Profile, peaks: Peaks) -> pd.DataFrame:
     stretched = np.searchsorted(x, end) - np.searchsorted(x, start) <= peaks.end - peaks.start
     height = np.where(stretched, np.maximum(height, net[channel]), height)
     left, right = _half_widths(profile.values - level, top, peaks)
-    ratio = (significance(profile, top) / _EVEN_ODDS) ** _STEEPNESS
+    ratio = (peaks.score.astype(np.float64) / _EVEN_ODDS) ** _STEEPNESS
     return pd.DataFrame(
         {
             "apex_x": apex,
@@ -54,16 +55,6 @@ def baseline(profile: Profile) -> np.ndarray:
     ground = (smooth - opened < 4 * noise).astype(np.float64)
     lift, share = (ndimage.uniform_filter1d(part, _BASELINE_POINTS) for part in (ground * (smooth - opened), ground))
     return opened + lift / np.maximum(share, 0.1)
-
-
-def significance(profile: Profile, points: np.ndarray) -> np.ndarray:
-    """Return the S/N of the Mexican-hat coefficient at each point, at its best scale; never below 0."""
-    best = np.zeros(len(points))
-    for scale in _SCALES:
-        hat = mexican_hat(scale)
-        window = np.clip(points[:, None] + np.arange(len(hat)) - len(hat) // 2, 0, len(profile.values) - 1)
-        best = np.maximum(best, profile.values[window] @ hat / np.sqrt(profile.variance[window] @ hat**2))
-    return best
 
 
 def _half_widths(net: np.ndarray, top: np.ndarray, peaks: Peaks) -> tuple[np.ndarray, np.ndarray]:

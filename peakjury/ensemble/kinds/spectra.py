@@ -6,8 +6,16 @@ from peakjury.detectors.chains import Chains
 from peakjury.detectors.ridges import Ridges
 from peakjury.detectors.spectra.measures import baseline, measure_peaks
 from peakjury.detectors.spectra.profile import WIDTH, Profile, make_profile
+from peakjury.detectors.spectra.splitting import Split
 from peakjury.ensemble.kinds import EveryPeakSupport
+from peakjury.filters.baseline import Baseline
+from peakjury.filters.fourier import LowPass
+from peakjury.filters.multiwavelet import Ghm
+from peakjury.filters.smoothing import Gauss, NoFilter, SavitzkyGolay
+from peakjury.filters.wavelets import Db2, Db2Db8, Db3, Db8, Haar, HaarDb2
 from peakjury.formats.spectra import read_spectra
+
+_WAVELETS = (Haar, Db2, Db3, Db8, Db2Db8, HaarDb2, Ghm)
 
 
 def _describe(profile: Profile) -> np.ndarray:
@@ -36,7 +44,7 @@ def _tolerance(profile: Profile, positions: np.ndarray) -> np.ndarray:
 
 
 SUPPORT = EveryPeakSupport(
-    stages=(Ridges, Chains),
+    stages=(NoFilter, Gauss, SavitzkyGolay, LowPass, Baseline, *_WAVELETS, Ridges, Chains, Split),
     default_pipeline="cwt",
     coordinates=("apex_x",),
     read=read_spectra,
