@@ -2,11 +2,14 @@
 
 import math
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
 from peakjury.core.errors import InputError
 from peakjury.core.maps import SIGMAS_PER_FWHM
+
+Times = TypeVar("Times", float, np.ndarray)
 
 
 @dataclass(frozen=True)
@@ -21,10 +24,14 @@ class Instrument:
     """How far one analyte strays along the mobility axis, as a standard deviation in the unit of that axis."""
 
     def __post_init__(self) -> None:
-        if not (0 < self.width_s < math.inf and 0 <= self.widening < 1 and 0 < self.mobility_spread < math.inf):
-            raise InputError("An instrument needs width_s and mobility_spread above 0, and widening from 0 to 1.")
+        if not (0 < self.width_s < math.inf and 0 <= self.widening < math.inf and 0 < self.mobility_spread < math.inf):
+            raise InputError("An instrument needs width_s and mobility_spread above 0, and widening of 0 or more.")
+
+    def width_at(self, time_s: Times) -> Times:
+        """Return the full width at half height, in seconds, of a peak at this retention time."""
+        return self.width_s + self.widening * abs(time_s)
 
     def spreads(self, positions: np.ndarray) -> np.ndarray:
         """Return the standard deviations that go with ``positions[peak, (retention time, mobility)]``."""
-        in_time = (self.width_s + self.widening * np.abs(positions[:, 0])) / SIGMAS_PER_FWHM
+        in_time = self.width_at(positions[:, 0]) / SIGMAS_PER_FWHM
         return np.column_stack([in_time, np.full(len(positions), self.mobility_spread)])
