@@ -5,6 +5,8 @@ A position is ``(retention time in s, 1/K0 in V s/cm^2)``.
 
 import numpy as np
 
+from peakjury.core.mobility import Instrument
+
 _DENSE = ((4.0, 0.5), (60.0, 0.7))
 _SPARSE = ((4.0, 0.5), (450.0, 1.2))
 _MEASUREMENT = ((0.0, 0.0), (600.0, 1.45))
@@ -41,3 +43,17 @@ def _scatter(rng: np.random.Generator, time: float, count: int) -> np.ndarray:
         return rng.laplace(0, (0.002 * time + 0.2, 1.45 / 2500), (count, 2))
     radius, angle = np.sqrt(rng.random(count)), rng.uniform(0, 2 * np.pi, count)
     return np.column_stack([radius * np.cos(angle) * (0.02 * time + 1), radius * np.sin(angle) * 0.006])
+
+
+def simulate_drift(
+    rng: np.random.Generator, reference: np.ndarray, scale: float, shift: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return one run's ``positions[peak, 2]``, and each peak's row in ``reference``, or -1 for a stray.
+
+    About 13 of the analytes appear, scattered by their peak widths, among 5 to 10 strays. Retention times are then
+    multiplied by ``scale``, and ``shift`` is added to the mobilities.
+    """
+    present = rng.permutation(len(reference))[: max(round(rng.normal(13.47, 2.19)), 1)]
+    strays = rng.uniform((0.0, 0.5), (350.0, 1.2), (rng.integers(5, 11), 2))
+    positions = np.vstack([rng.normal(reference[present], Instrument().spreads(reference[present])), strays])
+    return positions * (scale, 1.0) + (0.0, shift), np.append(present, np.full(len(strays), -1))
