@@ -1,7 +1,7 @@
 """A trained classifier: everything between a raw measurement and its label, as plain arrays."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any, Self
 
 import numpy as np
@@ -13,7 +13,7 @@ from peakjury.core.files import StrPath
 from peakjury.formats.options import ReadOptions
 from peakjury.samples.calibration import Calibration
 from peakjury.samples.classifiers import FAMILIES, Predictor
-from peakjury.samples.measurements import Data, Samples, load_samples
+from peakjury.samples.measurements import Data, load_samples
 from peakjury.samples.metrics import PROBABILITY
 from peakjury.samples.novelty import Neighbours
 from peakjury.samples.representations import LAYOUTS, Columns, Representation
@@ -89,7 +89,7 @@ class Classifier:
             "pipeline": self.pipeline,
             "trial": vars(self.trial) | {"calibration": vars(self.trial.calibration)},
             "layout": {"type": next(name for name, kind in LAYOUTS.items() if kind is type(self.layout))}
-            | vars(self.layout),
+            | {field.name: getattr(self.layout, field.name) for field in fields(self.layout)},
             "states": self.states,
             "predictor": vars(self.predictor),
             "neighbours": [vars(part) for part in self.neighbours],
@@ -127,9 +127,7 @@ def classify(
     """
     model = model if isinstance(model, Classifier) else Classifier.load(model)
     peaks = set(model.layout.names) if isinstance(model.layout, Columns) else set()
-    samples: Samples = load_samples(
-        data, model.pipeline, samples_in, options, lambda names: -len(peaks.intersection(names))
-    )
+    samples = load_samples(data, model.pipeline, samples_in, options, lambda names: -len(peaks.intersection(names)))
     predictions = model.predict_table(model.layout.transform(samples), samples.names)
     if (empty := samples.empty()).any():
         log.warning("All zero, and so given no label: %s.", some(predictions["sample"][empty]))

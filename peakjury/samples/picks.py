@@ -44,7 +44,7 @@ def peaks_by_run(picks: pd.DataFrame, source: Source) -> tuple[list[str], list[n
 
 
 def areas_by_run(picks: pd.DataFrame, source: Source) -> pd.DataFrame:
-    """Return the area of each analyte's first-ranked peak, a row per run; 0 where there is none. Decoys are left out."""
+    """Return each analyte's first-ranked area, a row per run; 0 where there is none. Decoys are left out."""
     if "area" not in picks:
         raise InputError(f"{describe(source)} has no column 'area'. Give a table that `peakjury pick` wrote.")
     best = picks[(picks["rank"] == 1) & ~picks.get("decoy", pd.Series(False, picks.index)).astype(bool)]

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -47,7 +48,7 @@ class Columns:
     names: list[str]
     continuous: bool = False
 
-    @property
+    @cached_property
     def mz(self) -> np.ndarray | None:
         """The m/z of the peaks, if they are named by it."""
         return positions(self.names)

@@ -19,6 +19,7 @@ from peakjury.samples.scalings import RemoveBaseline
 MOST_BINS = 4000
 """Of bins that the user did not size."""
 MOST_POINTS = 200_000
+_LEAST_REPLICATES = 8
 _STRETCHES = np.linspace(-1, 1, 25)
 
 
@@ -150,19 +151,21 @@ class Survey:
 
     def resolves_nominal_masses(self) -> bool:
         """Say whether unit bins make sense: the peaks are narrower, and the masses low enough to lie near integers."""
-        return 50 <= self.high - self.low and self.high <= 3000 and (self.axis is None or self.fwhm < 0.7)
+        return self.high - self.low >= 50 and self.high <= 3000 and (self.axis is None or self.fwhm < 0.7)
 
     def consensus(self) -> ConsensusPeaks | None:
-        """Align the spectra, and pick their mean. Nothing if it has no peak."""
+        """Align the spectra, and find the peaks of their mean. Nothing if it has none."""
         if self.axis is None or self._picks.empty:
             return None
         grid = self._native(self._points / 5, MOST_POINTS)
         assert grid.step is not None
         reach = min(2 * float(np.median(self._picks["fwhm"] / self._picks["apex_x"].abs().clip(1e-12))), 0.02)
-        first = _mean_pattern(_above_baseline(self.spectra, grid.edges, grid.step))
+        first = _patterns(_above_baseline(self.spectra, grid.edges, grid.step)).mean(axis=0)
         rough = ConsensusPeaks(grid.edges, grid.step, first, reach, np.empty(0), np.empty((0, 2)))
-        reference = _mean_pattern(rough.aligned(self.spectra))
+        patterns = _patterns(rough.aligned(self.spectra))
+        reference = patterns.mean(axis=0)
         picks = pick_one(Spectrum("the mean spectrum", grid.mz, reference), Kind.SPECTRUM, self.pipeline)
+        picks = _with_recurring_maxima(picks, patterns, grid.mz)
         if picks.empty:
             return None
         picks = picks.drop_duplicates("apex_x").nlargest(MOST_BINS, "height").sort_values("apex_x")
@@ -209,9 +212,30 @@ def _above_baseline(spectra: Sequence[Spectrum], edges: np.ndarray, step: np.nda
     return rows
 
 
-def _mean_pattern(rows: np.ndarray) -> np.ndarray:
-    """Average the roots of the normalised spectra, in which a weak peak of one class still shows."""
-    return np.sqrt(rows / (rows.sum(axis=1, keepdims=True) + 1e-300)).mean(axis=0)
+def _patterns(rows: np.ndarray) -> np.ndarray:
+    """Return the roots of the normalised spectra, in whose mean a weak peak of one class still shows."""
+    return np.sqrt(rows / (rows.sum(axis=1, keepdims=True) + 1e-300))
+
+
+def _with_recurring_maxima(picks: pd.DataFrame, patterns: np.ndarray, mz: np.ndarray) -> pd.DataFrame:
+    """Add the maxima of the mean that rise by four standard errors, as the scatter between the spectra gives them.
+
+    A picker sees one trace, and takes a dense row of weak peaks for its noise. Replicates tell the two apart.
+    """
+    from scipy.signal import find_peaks
+
+    if len(patterns) < _LEAST_REPLICATES:
+        return picks
+    at, found = find_peaks(patterns.mean(axis=0), prominence=1e-9, width=0, wlen=41)
+    rises = patterns[:, at] - (patterns[:, found["left_bases"]] + patterns[:, found["right_bases"]]) / 2
+    real = found["prominences"] > 4 * rises.std(axis=0, ddof=1) / np.sqrt(len(patterns))
+    start, end = (np.interp(found[side][real], np.arange(len(mz)), mz) for side in ("left_ips", "right_ips"))
+    maxima = pd.DataFrame({"apex_x": mz[at[real]], "fwhm": end - start, "height": found["prominences"][real]})
+    if not real.any():
+        return picks
+    apex = picks["apex_x"].to_numpy()[:, None]
+    others = picks.loc[~((apex >= start) & (apex <= end)).any(axis=1), list(maxima)]
+    return pd.concat([maxima, others]) if len(others) else maxima
 
 
 def _named(mz: np.ndarray, precision: np.ndarray) -> pd.DataFrame:
