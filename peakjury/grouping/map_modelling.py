@@ -30,6 +30,7 @@ class PeakModel(Boundary[Map, MapPeaks]):
 
     def refine(self, peaks: MapPeaks, signals: Map) -> MapPeaks:
         values, typical = signals.dense(), np.array(signals.width)
-        measured = np.column_stack(measure_shapes(values, peaks.row, peaks.column, signals.width)[1:])
+        cells = np.rint([peaks.row, peaks.column]).T.clip(0, np.array(signals.shape) - 1)
+        measured = np.column_stack(measure_shapes(values, cells, signals.width)[1:])
         fitted = fit_peak_models(values, peaks, measured.clip(typical / 3, 4 * typical))
         return fitted.take(np.asarray(fitted.height) > self.snr * signals.noise)
