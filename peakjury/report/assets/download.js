@@ -1,0 +1,46 @@
+// Tables out of the page.
+"use strict";
+
+/** One CSV cell. Text that a spreadsheet would run as a formula gets a leading apostrophe, which our readers drop. */
+function csvCell(value) {
+  if (typeof value === "number") return known(value) ? String(Number(value.toPrecision(12))) : "";
+  const text = /^'*[=+\-@\t\r]/.test(value ?? "") ? `'${value}` : String(value ?? "");
+  return /[",;\t\r\n]|^#(?!N\/A$)/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
+}
+
+/** Save `rows`, the first of which is the header, in the browser's folder of downloads. */
+function download(name, rows) {
+  const lines = rows.map((row) => `${row.map(csvCell).join(",")}\n`);
+  // Without the byte-order mark, Excel misreads what is not ASCII.
+  if (lines.some((line) => /[^\0-\x7f]/.test(line))) lines.unshift("\ufeff");
+  const href = URL.createObjectURL(new Blob(lines, { type: "text/csv" }));
+  el("a", { href, download: name }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60000);
+}
+
+/** The annotations that the page was given, as objects. `id` is what each belongs to here, or -1. */
+const EARLIER = DATA.earlier.rows.map((cells, i) => ({
+  id: DATA.earlier.ids[i],
+  cells: Object.fromEntries(DATA.earlier.columns.map((column, j) => [column, cells[j]])),
+}));
+
+/** The annotations table: `rowsOf(id, decision)` for each decision, and the earlier rows that none replaces. */
+function annotationTable(rowsOf) {
+  const kept = EARLIER.filter(({ id }) => !decisions.get(id)).map(({ cells }) => cells);
+  const decided = [...decisions.made].sort((a, b) => a[0] - b[0]).flatMap((pair) => rowsOf(...pair));
+  const { columns } = DATA.earlier;
+  return [columns, ...[...kept, ...decided].map((cells) => columns.map((column) => cells[column]))];
+}
+
+/** Gather values into lists by a key. */
+function gather(values, keyOf) {
+  const lists = new Map();
+  for (const value of values) {
+    const key = keyOf(value);
+    if (lists.has(key)) lists.get(key).push(value);
+    else lists.set(key, [value]);
+  }
+  return lists;
+}
+
+const EARLIER_OF = gather(EARLIER, ({ id }) => id);

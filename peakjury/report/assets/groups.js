@@ -1,0 +1,125 @@
+// Chromatogram groups: their traces, and which peak stands in each. A group's id is its row of PICKS.
+"use strict";
+
+const display = { unit: "min", seconds: 60, smooth: false, close: false, hidden: new Set() };
+const clock = (time) => fixed(time / display.seconds, display.seconds === 60 ? 2 : 1);
+
+const ROWS_OF_ANALYTE = DATA.analytes.map(() => []);
+PICKS.analyte.forEach((analyte, row) => ROWS_OF_ANALYTE[analyte].push(row));
+
+function groupFrom(sent) {
+  const { id } = sent;
+  const [name, subtitle, flags] = [DATA.analytes[PICKS.analyte[id]], DATA.runs[PICKS.run[id]], flagsOf(id)];
+  const text = [name, subtitle, ...flags].join("\n").toLowerCase();
+  return { ...sent, name, subtitle, short: SHORT_RUNS[PICKS.run[id]], flags, text, rows: [id], confidence: PICKS.confidence[id] };
+}
+
+/** The groups under review, and those held only to be compared with. */
+const GROUP_AT = new Map(DATA.groups.map((sent) => [sent.id, groupFrom(sent)]));
+const REFERENCE_AT = new Map(DATA.references.map((sent) => [sent.id, groupFrom(sent)]));
+
+const heldAt = (row) => GROUP_AT.get(row) ?? REFERENCE_AT.get(row);
+
+/** The held groups by run and molecule: light and heavy, and other charges. */
+const formKey = ({ id }) => `${PICKS.run[id]} ${DATA.families[PICKS.analyte[id]]}`;
+const FORMS = gather([...GROUP_AT.values(), ...REFERENCE_AT.values()], formKey);
+
+function smoothed(y) {
+  const at = (i) => y[clamp(i, 0, y.length - 1)];
+  return y.map((value, i) => (at(i - 2) + 4 * at(i - 1) + 6 * value + 4 * at(i + 1) + at(i + 2)) / 16);
+}
+
+/** A group's traces as `{name, x, y}`, decoded when they are first wanted. */
+function tracesOf(group) {
+  group.decoded ??= group.traces.map(([name, axis, levels]) => ({ name, x: axisFrom(DATA.axes[axis]), y: levelsFrom(levels) }));
+  return display.smooth ? group.decoded.map((trace) => ({ ...trace, y: smoothed(trace.y) })) : group.decoded;
+}
+
+const shownTraces = (group) => tracesOf(group).filter(({ name }) => !display.hidden.has(name));
+
+function extentOf(group) {
+  const axes = group.traces.map(([, axis]) => DATA.axes[axis]);
+  return axes.length ? [Math.min(...axes.map(([low]) => low)), Math.max(...axes.map(([, high]) => high))] : [0, 1];
+}
+
+/** The time between `start` and `end` at which the shown traces are highest together. */
+function apexWithin(group, start, end) {
+  const traces = shownTraces(group).map(({ x, y }) => ({ x, y: smoothed(y) }));
+  let [apex, best] = [(start + end) / 2, 0];
+  for (const { x: times } of traces.slice(0, 3)) {
+    for (const time of times.subarray(bisect(times, start), bisect(times, end))) {
+      const together = traces.reduce((sum, { x, y }) => sum + Math.sqrt(Math.max(y[nearest(x, time)], 0)), 0);
+      if (together > best) [apex, best] = [time, together];
+    }
+  }
+  return apex;
+}
+
+function pickOf(row) {
+  const [apex, start, end, area, confidence] = ["apex", "start", "end", "area", "confidence"].map((column) => PICKS[column][row]);
+  return known(apex + start + end) ? { apex, start, end, area, confidence } : null;
+}
+
+/** The pick and its rivals, best first. */
+const candidatesOf = (row) => [pickOf(row), ...(GROUP_AT.get(row)?.rivals ?? [])].filter(Boolean);
+
+/** An earlier annotation as it was given: a peak that may lack its apex or boundaries, null for none, or undefined. */
+function annotationOf(row) {
+  const rows = EARLIER_OF.get(row);
+  const cells = rows?.find(({ cells }) => cells.present)?.cells;
+  return cells ? { apex: cells.apex_s, start: cells.start_s, end: cells.end_s } : rows && null;
+}
+
+/** Give an annotation what it lacks, from the candidate that it falls in or else from the pick's width. */
+function completed(row, { apex, start, end }) {
+  const group = heldAt(row);
+  if (known(start) && known(end)) return { start, end, apex: apex ?? (group ? apexWithin(group, start, end) : (start + end) / 2) };
+  const around = candidatesOf(row).find((peak) => peak.start <= apex && apex <= peak.end);
+  const half = (PICKS.end[row] - PICKS.start[row]) / 2 || 10;
+  return { apex, start: around?.start ?? apex - half, end: around?.end ?? apex + half };
+}
+
+/** The peak that stands, or null: the analyst's decision, else the earlier annotation, else the pick. */
+function peakOf(row) {
+  if (decisions.get(row)) return decisions.get(row).peak;
+  const earlier = annotationOf(row);
+  return earlier === undefined ? pickOf(row) : earlier && completed(row, earlier);
+}
+
+const sameBounds = (a, b) => Boolean(a && b) && a.start === b.start && a.end === b.end;
+const statusOfRow = (row) => decisions.get(row)?.status ?? (EARLIER_OF.has(row) ? "annotated" : "");
+
+/** Decide on a peak, or with null on none. */
+function decide(row, peak) {
+  const status = sameBounds(peak, pickOf(row)) ? "accepted" : "corrected";
+  decisions.set(row, peak ? { status, peak: { apex: peak.apex, start: peak.start, end: peak.end } } : { status: "no peak", peak: null });
+}
+
+function groupAnnotations() {
+  return annotationTable((row, { peak }) => ({
+    run: DATA.runs[PICKS.run[row]],
+    analyte: DATA.analytes[PICKS.analyte[row]],
+    molecule: DATA.molecules[PICKS.analyte[row]],
+    apex_s: peak?.apex,
+    start_s: peak?.start,
+    end_s: peak?.end,
+    present: peak ? 1 : 0,
+  }));
+}
+
+/** Boundaries of all picks with the corrections applied. Where groups share a row, the best vouched for gives it. */
+function skylineBoundaries() {
+  const { files, columns, targets } = DATA.skyline;
+  const trust = (row) => (decisions.get(row) ? 4 : EARLIER_OF.has(row) ? 2 : 0) + (PICKS.confidence[row] || 0);
+  const keyOf = (row) => [files[PICKS.run[row]], ...targets[PICKS.analyte[row]]];
+  const rows = [...gather(PICKS.run.keys(), (row) => keyOf(row).join("\n")).values()].map((sharing) => {
+    sharing.sort((a, b) => trust(b) - trust(a));
+    // "No peak" for the light form leaves the boundaries of its heavy standard, unless those are doubtful too.
+    const least = statusOfRow(sharing[0]) ? DOUBTFUL : 0;
+    const row = sharing.find((row) => peakOf(row) && trust(row) >= least);
+    const times = row === undefined ? ["#N/A", "#N/A"] : ["start", "end"].map((side) => (peakOf(row)[side] / 60).toFixed(6));
+    const [file, name, ...rest] = keyOf(sharing[0]);
+    return [file, name, ...times, ...rest];
+  });
+  return [["FileName", columns[0], "MinStartTime", "MaxEndTime", ...columns.slice(1)], ...rows];
+}

@@ -1,0 +1,184 @@
+// Reviewing spectra and maps, in which every peak is wanted. A measurement's id is its index in DATA.runs.
+// The script before this one defines `canvasOf`, which draws one kind and finds its summits.
+"use strict";
+
+const view = (() => {
+  const chart = new Chart(byId("plot").firstChild, { left: 66, right: 12, top: 10, bottom: 42 });
+  const picture = canvasOf(chart, () => draw());
+  const axes = picture.axes;
+  const rowsOf = gather(PICKS.run.keys(), (row) => PICKS.run[row]);
+  const items = DATA.measurements.map((sent) => {
+    const [name, rows] = [DATA.runs[sent.id], rowsOf.get(sent.id) ?? []];
+    const flags = [...new Set(rows.flatMap(flagsOf))];
+    const doubtful = rows.filter((row) => PICKS.confidence[row] < DOUBTFUL).length;
+    const subtitle = `${counted(rows.length)} picked, ${counted(doubtful)} doubtful`;
+    return { ...sent, name, subtitle, rows, flags, text: [name, ...flags].join("\n").toLowerCase() };
+  });
+  const TABLE_ROWS = 300;
+  const [title, table] = [el("h2"), el("div", { className: "scrolls" })];
+  let item;
+  /** Every peak of the measurement, by position, as `{place, row, kept}`; one that is no pick has no row. */
+  let peaks = [];
+  let selectedPlace = null;
+
+  const placeOf = (row) => axes.map((axis) => PICKS[axis][row]);
+  const selected = () => peaks.find(({ place }) => String(place) === String(selectedPlace));
+
+  /** How the peaks that stand differ from the picks, by the analyst's decision or else the earlier annotations. */
+  function changes() {
+    if (decisions.get(item.id)) return decisions.get(item.id);
+    if (!EARLIER_OF.has(item.id)) return { removed: [], added: [] };
+    const removed = new Set(item.rows);
+    const added = [];
+    for (const { cells } of EARLIER_OF.get(item.id)) {
+      const place = DATA.coordinates.map((column) => cells[column]);
+      const twin = item.rows.find((row) => removed.has(row) && picture.coincide(placeOf(row), place));
+      if (!removed.delete(twin)) added.push(place);
+    }
+    return { removed: [...removed], added };
+  }
+
+  function collect() {
+    const { removed, added } = changes();
+    const gone = new Set(removed);
+    const picked = item.rows.map((row) => ({ place: placeOf(row), row, kept: !gone.has(row) }));
+    peaks = [...picked, ...added.map((place) => ({ place, kept: true }))];
+    peaks.sort((a, b) => a.place[0] - b.place[0] || a.place[1] - b.place[1]);
+  }
+
+  function commit() {
+    const removed = peaks.filter(({ row, kept }) => row !== undefined && !kept).map(({ row }) => row);
+    const added = peaks.filter(({ row, kept }) => row === undefined && kept).map(({ place }) => place);
+    decisions.set(item.id, { status: removed.length + added.length ? "corrected" : "accepted", removed, added });
+  }
+
+  function annotationsOf(id, { removed, added }) {
+    const gone = new Set(removed);
+    const places = [...(rowsOf.get(id) ?? []).filter((row) => !gone.has(row)).map(placeOf), ...added];
+    const cellsOf = (place) => Object.fromEntries(DATA.coordinates.map((column, i) => [column, place[i]]));
+    return places.sort((a, b) => a[0] - b[0]).map((place) => ({ run: DATA.runs[id], ...cellsOf(place) }));
+  }
+
+  function toggle(peak) {
+    if (!peak) return;
+    [selectedPlace, peak.kept] = [peak.place, !peak.kept];
+    commit();
+  }
+
+  function add(place) {
+    if (!place) return;
+    const twin = peaks.find((peak) => picture.coincide(peak.place, place));
+    if (twin) return twin.kept ? select(twin) : toggle(twin);
+    peaks.push({ place, kept: false });
+    toggle(peaks.at(-1));
+  }
+
+  function select(peak) {
+    if (!peak) return;
+    selectedPlace = peak.place;
+    axes.forEach((axis, i) => chart.reveal(axis, peak.place[i]));
+    refresh();
+  }
+
+  function walk(by) {
+    const inView = peaks.findIndex(({ place }) => place[0] >= chart.x[0]);
+    select(peaks[selected() ? peaks.indexOf(selected()) + by : inView]);
+  }
+
+  function removeWeaker() {
+    const least = PICKS.confidence[selected()?.row];
+    if (!known(least)) return;
+    for (const peak of peaks) if (PICKS.confidence[peak.row] <= least) peak.kept = false;
+    commit();
+  }
+
+  function click(point) {
+    const distance = ({ place }) => Math.hypot(...picture.marker(place).map((pixel, i) => pixel - [point.px, point.py][i]));
+    const hit = peaks.filter((peak) => distance(peak) < 9).sort((a, b) => distance(a) - distance(b))[0];
+    if (hit) toggle(hit);
+    else add(picture.summitNear(point));
+  }
+
+  /** Shape as well as colour tells the states apart: ring, hollow diamond, square and cross. */
+  function mark(peak) {
+    const [px, py] = picture.marker(peak.place);
+    const doubtful = PICKS.confidence[peak.row] < DOUBTFUL;
+    const [shape, colour] = !peak.kept ? ["m-4 -4 l8 8 m0 -8 l-8 8", picture.colours.removed]
+      : peak.row === undefined ? ["m-4.5 -4.5 h9 v9 h-9 z", picture.colours.added]
+      : doubtful ? ["m0 -5.5 l5.5 5.5 l-5.5 5.5 l-5.5 -5.5 z", picture.colours.doubtful]
+      : ["m-4.5 0 a4.5 4.5 0 1 0 9 0 a4.5 4.5 0 1 0 -9 0", picture.colours.sure];
+    chart.context.setLineDash([]);
+    Object.assign(chart.context, { strokeStyle: colour, lineWidth: 1.6 });
+    chart.context.stroke(new Path2D(`M${px} ${py} ${shape}`));
+  }
+
+  function draw() {
+    chart.begin();
+    picture.paint();
+    chart.clipped(() => {
+      const inView = peaks.filter(({ place }) => chart.shows(place[0]));
+      inView.forEach(mark);
+      picture.label?.(inView.filter(({ kept }) => kept).map(({ place }) => place));
+      if (!selected()) return;
+      const [px, py] = picture.marker(selectedPlace);
+      Object.assign(chart.context, { strokeStyle: picture.colours.selected, lineWidth: 1.5 });
+      chart.context.strokeRect(px - 10, py - 10, 20, 20);
+    });
+  }
+
+  function refresh() {
+    collect();
+    const count = (test) => counted(peaks.filter(test).length);
+    const added = count(({ row }) => row === undefined);
+    const source = view.statusOf(item) === "annotated" ? " The earlier annotations stand in place of the picks." : "";
+    byId("reason").textContent = `${count(({ kept }) => kept)} peaks: ${added} added, ${count(({ kept }) => !kept)} removed.${source}`;
+    const chosen = selected();
+    const first = clamp(peaks.indexOf(chosen) - TABLE_ROWS / 2, 0, Math.max(peaks.length - TABLE_ROWS, 0));
+    const rows = peaks.slice(first, first + TABLE_ROWS).map((peak) => ({
+      className: `${peak === chosen ? "chosen" : ""} ${peak.kept ? "" : "removed"}`,
+      onclick: () => select(peak),
+      cells: [...picture.words(peak.place), brief(PICKS.height[peak.row]), peak.row === undefined ? "added" : fixed(PICKS.confidence[peak.row], 2)],
+    }));
+    const part = rows.length < peaks.length ? ` ${counted(first + 1)}–${counted(first + rows.length)} of ${counted(peaks.length)}` : "";
+    title.textContent = `Peaks${part}`;
+    table.replaceChildren(peakTable([...picture.headings, "Height", "Conf."], rows));
+    table.querySelector(".chosen")?.scrollIntoView({ block: "nearest" });
+    byId("remove").disabled = !chosen;
+    if (!byId("review").hidden) draw();
+  }
+
+  const keys = { sure: "○ pick", doubtful: `◇ pick below ${DOUBTFUL} confidence`, added: "□ added or annotated", removed: "✕ removed" };
+  byId("legend").append(...Object.values(keys).map((words) => el("span", { className: "muted" }, words)));
+  byId("side").append(title, table);
+  byId("search").placeholder = "Search by name";
+
+  return {
+    chart, items, draw, click, refresh,
+    hint: "Click a summit to add a peak, and a marker to remove or restore one. Drag or wheel to zoom; Ctrl-drag to pan.",
+    totals: [[DATA.runs.length, picture.plural], [PICKS.run.length, "peaks"]],
+    statusOf: ({ id }) => decisions.get(id)?.status ?? (EARLIER_OF.has(id) ? "annotated" : ""),
+    readout: (point) => picture.words(axes.map((axis) => point[axis])).join(", "),
+    focus: () => Object.fromEntries(axes.map((axis, i) => [axis, selected()?.place[i]])),
+    accept: commit,
+    annotations: () => annotationTable(annotationsOf),
+    open(next) {
+      if (next === item) return;
+      [item, selectedPlace] = [next, null];
+      picture.load(item);
+      chart.showAll();
+    },
+    commands: [
+      { keys: ["←", "→"], does: "Select the previous or next peak", repeats: true, run: (i) => walk(2 * i - 1) },
+      { keys: ["Delete", "Backspace", "N"], does: "Remove or restore the selected peak", button: "Remove peak", id: "remove", run: () => toggle(selected()) },
+      { keys: ["W"], does: "Remove the selected peak and all less confident ones", run: removeWeaker },
+      { keys: ["P"], does: "Add a peak at the highest point in view", run: () => add(picture.summitInView()) },
+      ...(axes.includes("y") ? [{
+        keys: ["Shift+↓", "Shift+↑"], does: "Pan down or up", repeats: true,
+        run(i) {
+          chart.pan("y", i ? 0.2 : -0.2);
+          draw();
+        },
+      }] : []),
+    ],
+  };
+})();

@@ -1,0 +1,80 @@
+"""The signals that a table of picks names, from files or from memory."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from peakjury.core.errors import InputError, some
+from peakjury.core.kind import Kind
+from peakjury.ensemble.sources import Data, Source, recognise
+from peakjury.formats import table as tables
+from peakjury.formats.options import ReadOptions
+from peakjury.formats.picks import read_picks
+from peakjury.formats.traces import iter_traces
+
+GROUP = ["run", "analyte"]
+COORDINATES = {Kind.SPECTRUM: ["apex_x"], Kind.MAP: ["apex_y", "apex_x"]}
+"""The columns that place a peak, in the order in which they are drawn: across, then up."""
+
+
+def load(data: Data, picks: tables.Source, options: ReadOptions | None) -> tuple[Source, pd.DataFrame]:
+    """Recognise the data and read their picks: for chromatograms, a row per peak in order of rank."""
+    table = read_picks(picks)
+    if table.empty:
+        raise InputError(f"{tables.describe(picks)} holds no picks. Give a table that `peakjury pick` wrote.")
+    kind = Kind.CHROMATOGRAM if "apex_x" not in table else Kind.MAP if "apex_y" in table else Kind.SPECTRUM
+    if (source := recognise(data, options)).kind != kind:
+        raise InputError(
+            f"{tables.describe(picks)} holds picks of a {kind}, and the data hold a {source.kind}. "
+            "Give the files that were picked, with the same options, such as --transitions."
+        )
+    if kind != Kind.CHROMATOGRAM:
+        return source, table
+    if "trace" in table and "area" in table:
+        table["area"] = table.groupby([*GROUP, "rank"])["area"].transform("sum")
+    return source, table.drop_duplicates([*GROUP, "rank"]).sort_values("rank", kind="stable", ignore_index=True)
+
+
+def rows_in(groups: pd.DataFrame, table: pd.DataFrame) -> np.ndarray:
+    """Return, for each row of ``table``, the place of its run and analyte among the distinct ``groups``, or -1."""
+    return pd.MultiIndex.from_frame(groups[GROUP]).get_indexer(pd.MultiIndex.from_frame(table[GROUP]))
+
+
+def traces_of(source: Source, groups: pd.DataFrame, wanted: np.ndarray) -> tuple[pd.DataFrame, np.ndarray]:
+    """Return the traces of the rows ``wanted`` of ``groups``, with that row as ``id``, and which groups exist.
+
+    The data stream past, so memory holds only the traces that are returned.
+    """
+    index = pd.MultiIndex.from_frame(groups[GROUP])
+    found, parts = np.zeros(len(groups), bool), []
+    for table in iter_traces(source.items, source.options):
+        names = table.select(GROUP).to_pandas()
+        ids = index.get_indexer(pd.MultiIndex.from_frame(names))
+        found[ids[ids >= 0]] = True
+        kept = np.flatnonzero(np.isin(ids, wanted))
+        parts.append(table.take(kept).append_column("id", pa.array(ids[kept])))
+    if not found.any():
+        part = "analyte" if names["run"].isin(groups["run"]).any() else "run"
+        raise _misfit(part, groups[part].unique(), names[part].unique())
+    return pa.concat_tables(parts).to_pandas(), found
+
+
+def measurements_of(source: Source, runs: Sequence[str]) -> Iterator[tuple[str, Any]]:
+    """Yield the name and signal of each spectrum or map that is among ``runs``, reading one file at a time."""
+    seen, wanted = [], set(runs)
+    for signal in source.measurements():
+        seen.append(name := source.every_peak.name(signal))
+        if name in wanted:
+            yield name, signal
+    if wanted.isdisjoint(seen):
+        raise _misfit("run", runs, seen)
+
+
+def _misfit(part: str, picked: Sequence[str], held: Sequence[str]) -> InputError:
+    return InputError(
+        f"No pick fits the data. The picks name the {part}s {some(picked)}, and the data have {some(held)}. "
+        "Give the files that were picked, with the same options, such as --transitions."
+    )

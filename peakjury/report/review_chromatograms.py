@@ -1,0 +1,145 @@
+"""The data of the review page for chromatograms."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from peakjury.core.errors import InputError, log, some
+from peakjury.ensemble.picking import ModelSource, pick
+from peakjury.ensemble.sources import Source
+from peakjury.formats import table as tables
+from peakjury.formats.annotations import match_annotations, read_annotations
+from peakjury.formats.names import Analyte
+from peakjury.formats.skyline import skyline_keys
+from peakjury.report.inputs import GROUP, rows_in, traces_of
+from peakjury.report.review_groups import CANDIDATES, choose, describe_groups, disagreements, references, rivals_of
+from peakjury.report.review_picks import column, describe_picks, numbered, warn_of_strangers, words
+
+_ANNOTATIONS = [*GROUP, "present", "apex_s", "start_s", "end_s"]
+
+
+def chromatogram_page(
+    source: Source,
+    picks: pd.DataFrame,
+    annotations: tables.Source | None,
+    limit: int,
+    min_confidence: float,
+    model: ModelSource,
+) -> dict[str, Any]:
+    """Return every group's pick, and the traces and rivals of the ``limit`` most doubtful groups."""
+    best = picks.drop_duplicates(GROUP).sort_values(["analyte", "run"], ignore_index=True)
+    earlier = _earlier(annotations, best)
+    differs = disagreements(best, earlier, rows_in(best, earlier))
+    decoy = (best["analyte"].str.startswith("DECOY_") | best.get("decoy", False)).to_numpy() & (differs != 1)
+    decoy &= not decoy.all()
+    best, differs = best[~decoy].reset_index(drop=True), differs[~decoy]
+    analyte, analytes = numbered(best["analyte"])
+    parts = map(Analyte.parse, analytes)
+    families, _ = numbered(pd.Series([f"{part.decoy} {part.unlabelled}{part.copy}" for part in parts]))
+
+    sure_enough = ~(column(best, "confidence") < min_confidence)
+    found = np.ones(len(best), bool)
+    while True:  # the data are read a second time only if they lack a group that was chosen
+        shown = choose(best, found & sure_enough, differs, limit)
+        wanted = np.concatenate([shown, references(best[found], families[analyte][found], shown, 3 * limit)])
+        traces, found = traces_of(source, best, wanted)
+        if not (found & sure_enough).any():
+            raise InputError(f"No pick in the data has a confidence of {min_confidence:g}. Lower --min-confidence.")
+        if found[shown].sum() == min(limit, (found & sure_enough).sum()):
+            break
+    shown = shown[found[shown]]
+
+    notes = []
+    if len(shown) < (found & sure_enough).sum():
+        notes.append(
+            f"This page holds the {len(shown):,} most doubtful of {len(best):,} groups; --limit sets the number. "
+            "The overview and the Skyline boundaries cover all."
+        )
+    if not sure_enough.all():
+        notes.append(f"Groups below a confidence of {min_confidence:g} are not listed ({(~sure_enough).sum():,}).")
+    if not found.all():
+        lacking = some(best["analyte"][~found] + " in " + best["run"][~found], 1)
+        notes.append(f"Picks without traces in the data are not listed: {lacking}.")
+    if decoy.any():
+        notes.append(f"Decoys are left out ({decoy.sum():,}).")
+    for note in notes:
+        log.info(note)
+
+    run, runs = numbered(best["run"])
+    columns = {name: column(best, f"{name}_s") for name in ("apex", "start", "end")}
+    columns |= {"run": run, "analyte": analyte, "area": column(best, "area").astype(np.float32)}
+    molecules = dict(zip(earlier["analyte"], words(earlier, "molecule"), strict=True))
+    rivals = rivals_of(best, _candidates(picks, best, traces[traces["id"].isin(shown)], model))
+    return {
+        **describe_picks(best, columns, earlier, rows_in(best, earlier)),
+        **describe_groups(best, traces, shown, rivals, differs),
+        "runs": runs,
+        "analytes": analytes,
+        "families": families.tolist(),
+        "molecules": [molecules.get(name, "") for name in analytes],
+        "skyline": _skyline(runs, analytes),
+        "note": " ".join(notes),
+    }
+
+
+def _candidates(picks: pd.DataFrame, best: pd.DataFrame, traces: pd.DataFrame, model: ModelSource) -> pd.DataFrame:
+    """Return the candidates of the groups of ``traces``: those among the picks, or else those that a model finds."""
+    if not picks.duplicated(GROUP).any():
+        with _held_back():
+            picks = pick(traces.drop(columns="id"), model=model, candidates=CANDIDATES)
+        first = picks[picks["rank"] == 1]
+        gaps = np.abs(column(first, "confidence") - column(best, "confidence")[rows_in(best, first)])
+        if not (gaps < 0.02).sum() > 0.8 * len(gaps):  # another model's confidences do not compare with the picks'
+            picks = picks.assign(confidence=np.nan)
+    picks = picks.assign(id=rows_in(best, picks))
+    return picks[picks["id"].isin(traces["id"])]
+
+
+def _earlier(source: tables.Source | None, best: pd.DataFrame) -> pd.DataFrame:
+    """Return all annotations: in the picks' spelling where they fit a pick, and else as they are, to be passed on."""
+    if source is None:
+        return pd.DataFrame(columns=_ANNOTATIONS)
+    given = read_annotations(source)
+    matched = given.iloc[:0].assign(given=0)
+    with _held_back(), suppress(InputError):
+        matched = match_annotations(given.assign(given=given.index), best[GROUP])
+    if matched.empty:
+        warn_of_strangers(given)
+    earlier = pd.concat([matched, given.drop(index=matched["given"])], ignore_index=True)[given.columns]
+    earlier["any_label"] = earlier["any_label"].eq(True).astype(np.int64)
+    return earlier if earlier["any_label"].any() else earlier.drop(columns="any_label")
+
+
+def _skyline(runs: list[str], analytes: list[str]) -> dict[str, Any]:
+    """Return the cells by which Skyline finds each run and each analyte, and what to say on exporting them."""
+    with _held_back() as warnings:
+        targets = skyline_keys(pd.DataFrame({"run": runs[0], "analyte": analytes})).drop(columns="FileName")
+    with _held_back():
+        files = skyline_keys(pd.DataFrame({"run": runs, "analyte": analytes[0]}))["FileName"]
+    targets = targets.loc[:, (targets != "").any()]
+    return {
+        "files": files.tolist(),
+        "columns": list(targets.columns),
+        "targets": targets.to_numpy().tolist(),
+        "warning": " ".join(warnings),
+    }
+
+
+@contextmanager
+def _held_back() -> Iterator[list[str]]:
+    """Collect, and do not print, notes that speak of a step which the user did not ask for."""
+    messages: list[str] = []
+
+    def hold(record: logging.LogRecord) -> bool:
+        messages.append(record.getMessage())
+        return False
+
+    log.addFilter(hold)
+    try:
+        yield messages
+    finally:
+        log.removeFilter(hold)

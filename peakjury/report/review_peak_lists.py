@@ -1,0 +1,88 @@
+"""The data of the review page for spectra and maps, in which every peak is wanted."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from peakjury.core.errors import log
+from peakjury.core.kind import Kind
+from peakjury.core.traces import Spectrum
+from peakjury.detectors.spectra.channels import fill_channels
+from peakjury.ensemble.sources import Source
+from peakjury.formats import table as tables
+from peakjury.formats.annotations import read_peak_list
+from peakjury.formats.names import match_runs
+from peakjury.report.inputs import COORDINATES, measurements_of
+from peakjury.report.packing import Axes, code_levels, thin
+from peakjury.report.review_maps import describe_map
+from peakjury.report.review_picks import column, describe_picks, finite, numbered, warn_of_strangers
+
+MOST_POINTS = 12_000_000
+"""Of all spectra together; a page holds twice as many cells of maps."""
+SIZES = {Kind.SPECTRUM: (60_000, 1_000_000), Kind.MAP: (200_000, 4_000_000)}
+"""The least and the most room for one measurement. The least sets how many a page can hold."""
+
+
+def peak_list_page(
+    source: Source, picks: pd.DataFrame, annotations: tables.Source | None, limit: int, min_confidence: float
+) -> dict[str, Any]:
+    """Return all picks, and the signals of the measurements whose peaks are on average the least confident."""
+    kind, coordinates = source.kind, COORDINATES[source.kind]
+    picks = picks[~(column(picks, "confidence") < min_confidence)].dropna(subset=coordinates)
+    run, runs = numbered(picks["run"])
+    ids = {name: at for at, name in enumerate(runs)}
+    confidence = pd.Series(column(picks, "confidence")).groupby(run).mean().to_numpy()
+    doubt = np.argsort(np.argsort(np.nan_to_num(confidence, nan=-1), kind="stable"))
+
+    room, (least, most) = MOST_POINTS * len(coordinates), SIZES[kind]
+    count = min(limit, len(runs), room // least)
+    axes, held, found = Axes(), {}, 0
+    for name, signal in measurements_of(source, runs):
+        found, at = found + 1, ids[name]
+        if len(held) == count:
+            if doubt[at] > max(held):
+                continue
+            del held[max(held)]
+        describe = describe_map if kind == Kind.MAP else _describe_spectrum
+        held[doubt[at]] = {"id": at, "confidence": finite(confidence[at])} | describe(signal, min(room // count, most))
+    measurements = [held[place] for place in sorted(held)]
+    for measurement in measurements:
+        measurement |= {axis: axes.add(measurement[axis]) for axis in "xy" if axis in measurement}
+
+    plural, notes = "maps" if kind == Kind.MAP else "spectra", []
+    if len(held) < found:
+        notes.append(f"This page holds the {len(held):,} most doubtful of {found:,} {plural}.")
+    if found < len(runs):
+        notes.append(f"Picked {plural} that the data lack are not listed ({len(runs) - found:,}).")
+    for note in notes:
+        log.info(note)
+    earlier = _earlier(annotations, sorted(coordinates), runs)
+    columns = {axis: column(picks, name) for axis, name in zip("xy", coordinates, strict=False)}
+    columns |= {"run": run, "height": column(picks, "height").astype(np.float32)}
+    return {
+        **describe_picks(picks, columns, earlier, pd.Index(runs).get_indexer(earlier["run"])),
+        "runs": runs,
+        "coordinates": coordinates,
+        "measurements": measurements,
+        "axes": axes.coded,
+        "note": " ".join(notes),
+    }
+
+
+def _describe_spectrum(spectrum: Spectrum, most_points: int) -> dict[str, Any]:
+    filled = fill_channels(spectrum)
+    kept = thin(filled.x, filled.intensity, most_points)
+    return {"x": filled.x[kept], "intensity": code_levels(filled.intensity[kept])}
+
+
+def _earlier(source: tables.Source | None, coordinates: list[str], runs: list[str]) -> pd.DataFrame:
+    """Return the annotations with runs in the picks' spelling. A list without runs applies to each."""
+    if source is None:
+        return pd.DataFrame(columns=["run", *coordinates])
+    given = read_peak_list(source, coordinates)
+    if "run" not in given:
+        return pd.DataFrame({"run": runs}).merge(given, how="cross")
+    if not (spelled := match_runs(given["run"], runs)):
+        warn_of_strangers(given)
+    return given.assign(run=[spelled.get(name, name) for name in given["run"]])

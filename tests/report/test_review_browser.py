@@ -1,0 +1,213 @@
+"""The review page of chromatograms, used as an analyst would, in Chromium."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from peakjury.formats.annotations import read_annotations
+from peakjury.formats.picks import write_picks
+from peakjury.formats.table import write_table
+from peakjury.report.review import review
+from peakjury.simulate.chromatograms import Assay, simulate_runs
+
+
+def centre(page, selector):
+    box = page.locator(selector).bounding_box()
+    return box["x"] + box["width"] / 2, box["y"] + box["height"] * 0.6
+
+
+def pixel_of(page):
+    """Where times lie on the screen, from the handles of a pick that spans 128 to 152 s."""
+    (left, y), (right, _) = centre(page, "#handle-start"), centre(page, "#handle-end")
+    return lambda time: (left + (time - 128) * (right - left) / 24, y)
+
+
+def drag(page, start, end):
+    page.mouse.move(*start)
+    page.mouse.down()
+    page.mouse.move(*end, steps=3)
+    page.mouse.up()
+
+
+def press(page, keys):
+    for key in keys.split():
+        page.keyboard.press(key)
+
+
+def peaks(path):
+    table = read_annotations(path).set_index(["analyte", "run"])
+    return {key: tuple(row) if row.notna().all() else None for key, row in table.filter(like="_s").iterrows()}
+
+
+def test_train_learns_from_what_the_page_exports(visit, export, cli, tmp_path):
+    """A lab whose peaks end later than the picker's corrects that in the page, and the next model follows."""
+    traces, truth = simulate_runs(1, Assay(analytes=40, decoys=0), seed=3)
+    write_table(traces, data := tmp_path / "runs.parquet")
+    before, after, out = tmp_path / "before.csv", tmp_path / "after.csv", tmp_path / "review.html"
+    assert cli("pick", data, "--out", before).status == 0
+    assert cli("review", data, "--picks", before, "--out", out).status == 0
+
+    page = visit(out)
+    empty = page.inner_text("#name")
+    page.click("#empty")
+    page.select_option("#order", "Most confident")
+    page.check("#close")
+    for _ in range(20):
+        (left, y), (right, _) = centre(page, "#handle-start"), centre(page, "#handle-end")
+        drag(page, (right, y), (right + (right - left) / 2, y))
+        page.keyboard.press("Enter")
+    labels = export(page)
+
+    taught = read_annotations(labels).set_index("analyte")
+    assert taught.index[taught["present"] == 0].tolist() == [empty]
+    picked = pd.read_csv(before).set_index("analyte")
+    width = picked["end_s"] - picked["start_s"]
+    assert ((taught["end_s"] - picked["end_s"]) / width).median() == pytest.approx(0.5, abs=0.02)
+    assert len(taught) == 21
+
+    model = tmp_path / "lab.model"
+    assert cli("train", data, "--annotations", labels, "--out", model, "--no-track").status == 0
+    assert cli("pick", data, "--model", model, "--out", after).status == 0
+    later = (pd.read_csv(after).set_index("analyte")["end_s"] - picked["end_s"]) / width
+    unseen = later.index.isin(truth.query("present == 1")["analyte"]) & ~later.index.isin(taught.index)
+    assert later[unseen].median() > 0.1
+
+
+def test_the_mouse_corrects_and_only_decisions_are_exported(visit, export, assay, tmp_path):
+    page = visit(review(*assay(), tmp_path / "page.html"))
+    at = pixel_of(page)
+    drag(page, at(152), at(170))
+    page.click("#next")
+    page.click(".apex:has-text('2 ·')")
+    page.click("#accept")
+    page.click("#empty")
+    strip = page.locator("#handle-end").bounding_box()
+    below = strip["y"] + strip["height"] + 8
+    drag(page, (at(220)[0], below), (at(185)[0], below))
+    page.click("#next")
+    page.mouse.click(*at(195))
+    page.click("#undo")
+    assert peaks(export(page)) == {
+        ("PEPTIDEA/2", "a"): pytest.approx((140, 128, 170), abs=0.5),
+        ("PEPTIDEA/2", "b"): (200, 188, 212),
+        ("PEPTIDEK/2", "a"): None,
+        ("PEPTIDEK/2", "b"): pytest.approx((200, 185, 220), abs=0.5),
+    }
+
+
+def test_the_keyboard_does_it_all_and_work_survives_a_reload(visit, export, assay, tmp_path):
+    page = visit(review(*assay(), tmp_path / "page.html"))
+    press(page, "Enter ArrowLeft ArrowLeft Shift+ArrowRight j 2 j n n u u y")
+    press(page, "j 2 r j + + + + . . . . . . . p")
+    assert page.inner_text("#progress") == "5 of 6 reviewed · not exported"
+    page.reload()
+    assert (page.inner_text("#name"), page.inner_text("#subtitle")) == ("PEPTIDER/2", "b")
+    assert peaks(export(page)) == {
+        ("PEPTIDEA/2", "a"): (140, 128, 152),
+        ("PEPTIDEA/2", "b"): pytest.approx((140, 126, 153), abs=0.01),
+        ("PEPTIDEK/2", "a"): (200, 188, 212),
+        ("PEPTIDEK/2", "b"): None,
+        ("PEPTIDER/2", "b"): pytest.approx((200, 188, 212), abs=0.01),
+    }
+    assert page.inner_text("#progress") == "5 of 6 reviewed"
+
+    traces, picks = assay()
+    assert visit(review(traces, picks, tmp_path / "page.html", limit=2)).inner_text("#progress") == "2 of 2 reviewed"
+    other = review(traces, picks.assign(start_s=picks["start_s"] + 1), tmp_path / "page.html")
+    assert visit(other).inner_text("#progress") == "0 of 6 reviewed"
+
+
+def test_zoom_and_pan_move_the_peak_on_screen(visit, assay, tmp_path):
+    page = visit(review(*assay(), tmp_path / "page.html"))
+    whole = pixel_of(page)
+    drag(page, whole(110), whole(160))
+    close = pixel_of(page)
+    assert close(110)[0] == pytest.approx(whole(100)[0], abs=5)
+    assert close(160)[0] == pytest.approx(whole(250)[0], abs=5)
+    page.keyboard.down("Control")
+    drag(page, close(145), close(135))
+    page.keyboard.up("Control")
+    assert pixel_of(page)(145)[0] == pytest.approx(close(135)[0], abs=2)
+    press(page, "Escape")
+    assert pixel_of(page)(140) == whole(140)
+    assert page.inner_text("#progress") == "0 of 6 reviewed"
+
+
+def test_search_and_overview_lead_to_groups(visit, assay, tmp_path):
+    page = visit(review(*assay(), tmp_path / "page.html"))
+    for words, count in (("peptidek", 2), ("peptider b", 1), ("trunc", 1), ("nothing", 0), ("", 6)):
+        page.fill("#search", words)
+        assert page.locator(".entry").count() == count
+    assert page.locator("#side .other").count() == 2
+    page.click("#tab-overview")
+    assert page.locator("#totals b").all_inner_texts() == ["6", "3", "2", "3", "1"]
+    assert page.locator("#histogram button:enabled").count() == 6
+    assert page.inner_text("#pipelines").split() == ["gauss", "6"]
+    page.click("#flags button")
+    assert page.locator(".entry").count() == 1
+    page.click("#tab-overview")
+    page.click("#matrix canvas", position={"x": 260, "y": 62})
+    assert (page.inner_text("#name"), page.inner_text("#subtitle")) == ("PEPTIDER/2", "a")
+
+
+def test_earlier_annotations_are_shown_and_passed_on_unless_replaced(visit, export, assay, tmp_path):
+    earlier = pd.DataFrame(
+        [
+            ("a.mzML", "PEPTIDEA/2", 200.0, 190.0, 210.0, 1),
+            ("b", "PEPTIDEA/2", 141.0, np.nan, np.nan, 1),
+            ("b", "PEPTIDER/2", np.nan, np.nan, np.nan, 0),
+            ("last year", "PEPTIDEA/2", 50.0, 40.0, 60.0, 1),
+        ],
+        columns=["run", "analyte", "apex_s", "start_s", "end_s", "present"],
+    )
+    page = visit(review(*assay(), tmp_path / "page.html", earlier))
+    assert page.inner_text("#details .chosen").split()[1:5] == ["Annotation", "3.33", "3.17", "3.50"]
+    page.select_option("#filter", "Disagreeing")
+    assert page.locator(".entry").count() == 2
+    page.click(".apex:has-text('1 ·')")
+    earlier.loc[0, ["run", "apex_s", "start_s", "end_s"]] = "a", 140, 128, 152
+    exported = pd.read_csv(export(page))[earlier.columns]
+    pd.testing.assert_frame_equal(exported, earlier.iloc[[1, 2, 3, 0]].reset_index(drop=True), check_dtype=False)
+
+
+def test_skyline_boundaries_cover_all_picks_as_the_command_writes_them(visit, export, assay, tmp_path):
+    traces, picks = assay(("PEPTIDEA/2", "PEPTIDEK/2", "PEPTIDER/3", "PEPTIDEK[+8]/2/heavy"), ("a_0.5", "b"))
+    picks["end_s"] += np.arange(len(picks))
+    write_picks(picks, tmp_path / "command.csv", "skyline")
+    page = visit(review(traces, picks, tmp_path / "page.html", limit=4))
+    assert "4 most doubtful of 8 groups" in page.inner_text("#note")
+
+    def rows(path):
+        return sorted(path.read_text().splitlines())
+
+    assert rows(export(page, "#skyline")) == rows(tmp_path / "command.csv")
+    press(page, "n j n")
+    assert "PEPTIDEK[+8]/2/heavy" in page.inner_text("#side")
+    press(page, "2")
+    changed = set(rows(export(page, "#skyline"))) - set(rows(tmp_path / "command.csv"))
+    assert changed == {"a_0.5.mzML,PEPTIDEA,#N/A,#N/A,2,False", "b,PEPTIDEK,3.133333,3.650000,2,False"}
+
+
+def test_names_stay_text_in_the_page_and_in_the_export(visit, export, assay, tmp_path):
+    names = ["</script><img src=x onerror=alert(1)>", '=SUM(1,"2")', "'-é;μ", "#1", "__proto__"]
+    traces, picks = assay(names, ["@<b>run</b>"], names)
+    picks = picks.assign(flags="<i>flag</i>", pipeline="<u>x</u>", reason="<s>why</s>")
+    page = visit(review(traces, picks, tmp_path / "page.html", title=names[0]))
+    assert page.inner_text("#name") == page.inner_text("#title") == names[0]
+    assert "<s>why</s>" in page.inner_text("#reason")
+    press(page, "a a a a a o")
+    assert page.locator("img, s, u, #flags i, #review i").count() == 0
+    path = export(page)
+    assert set(peaks(path)) == {(name, "@<b>run</b>") for name in names}
+    assert not pd.read_csv(path)[["run", "analyte"]].stack().str.match("[=+@-]").any()
+
+
+def test_odd_groups_can_be_opened_and_decided(visit, export, assay, tmp_path):
+    traces, picks = assay(runs=("a", "b"), names=["only"])
+    time = traces.loc[0, "time_s"]
+    traces["time_s"] = [time[:1], time[:0], time[::-1], time, time, time]
+    traces["intensity"] = [np.ones(1), time[:0], time, 0 * time, np.where(time > 150, np.nan, -time), 1e-12 * time]
+    picks.loc[6, ["apex_s", "start_s", "end_s", "confidence"]] = np.nan
+    page = visit(review(traces, picks, tmp_path / "page.html"))
+    press(page, "z s + p ArrowRight Enter " * 6 + "o")
+    assert len(peaks(export(page))) == 6

@@ -1,0 +1,66 @@
+"""The review page of spectra and maps, in Chromium."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from peakjury.core.maps import Map
+from peakjury.core.traces import Spectrum
+from peakjury.formats.annotations import read_peak_list
+from peakjury.report.review import review
+
+
+def bell(axis, centre, width):
+    return np.exp(-(((axis - centre) / width) ** 2))
+
+
+def click_at(page, across, up):
+    """Click at shares of the plot's width and height."""
+    box = page.locator("#plot").bounding_box()
+    page.mouse.click(box["x"] + 66 + across * (box["width"] - 78), box["y"] + 10 + (1 - up) * (box["height"] - 52))
+
+
+@pytest.fixture
+def spectra():
+    x = np.linspace(1000, 1100, 5001)
+    y = 1 + sum(height * bell(x, centre, 0.2) for centre, height in ((1020, 90), (1050, 60), (1080.3, 30)))
+    picks = pd.DataFrame(
+        {"run": [*"aaabb"], "apex_x": [1020, 1035, 1050, 1020, 1050], "confidence": [0.9, 0.2, 0.8, 0.9, 0.8]}
+    )
+    return [Spectrum("a", x, y), Spectrum("b", x, y)], picks
+
+
+def test_peaks_of_a_spectrum_are_added_and_removed(visit, export, spectra, tmp_path):
+    page = visit(review(*spectra, tmp_path / "page.html"))
+    click_at(page, 0.8, 0.7)
+    page.click("#side tr:has-text('1035')")
+    page.keyboard.press("Delete")
+    page.reload()
+    assert page.inner_text("#reason") == "3 peaks: 1 added, 1 removed."
+    exported = read_peak_list(export(page), ["apex_x"])
+    assert exported["run"].tolist() == ["a"] * 3
+    assert exported["apex_x"].tolist() == pytest.approx([1020, 1050, 1080.3], abs=0.01)
+
+
+def test_a_list_without_runs_applies_to_every_spectrum(visit, export, spectra, tmp_path):
+    page = visit(review(*spectra, tmp_path / "page.html", pd.DataFrame({"mz": [1020.01, 1080.3]})))
+    assert page.inner_text("#reason").startswith("2 peaks: 1 added, 2 removed.")
+    for key in ("ArrowRight", "ArrowRight", "ArrowRight", "Delete"):
+        page.keyboard.press(key)
+    exported = read_peak_list(export(page), ["apex_x"]).groupby("run")["apex_x"].agg(list)
+    assert exported.to_dict() == {"a": [1020, 1050, 1080.3], "b": [1020.01, 1080.3]}
+
+
+def test_a_click_on_a_map_snaps_to_the_summit_or_removes_a_marker(visit, export, tmp_path):
+    x, y = np.linspace(0, 200, 201), np.linspace(0.4, 0.9, 401)
+    intensity = np.random.default_rng(0).normal(size=(201, 401))
+    for at_x, at_y in ((50, 0.5), (120, 0.8)):
+        intensity += 200 * np.outer(bell(x, at_x, 5), bell(y, at_y, 0.006))
+    picks = pd.DataFrame({"run": "m", "apex_x": [50, 160], "apex_y": [0.5, 0.6], "confidence": [0.9, 0.3]})
+    page = visit(review([Map("m", x, y, intensity)], picks, tmp_path / "page.html"))
+    click_at(page, 0.805, 0.607)
+    click_at(page, 0.4, 0.8)
+    exported = read_peak_list(export(page), ["apex_x", "apex_y"])
+    assert exported[["apex_x", "apex_y"]].to_numpy() == pytest.approx(np.array([[50, 0.5], [120, 0.8]]), rel=1e-3)
+    page.click("#tab-overview")
+    assert page.locator("#totals b").all_inner_texts() == ["1", "2", "1", "0"]
