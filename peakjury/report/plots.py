@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#444444")
-_PANELS = {Kind.CHROMATOGRAM: (3, 4.4, 2.9), Kind.SPECTRUM: (1, 11.0, 2.9), Kind.MAP: (2, 6.5, 4.2)}
+_PANELS = {Kind.CHROMATOGRAM: (3, 4.4, 3.2), Kind.SPECTRUM: (1, 11.0, 2.9), Kind.MAP: (2, 6.5, 4.2)}
 """Panels in a row, and the width and height of one in inches."""
 _LEGEND_ENTRIES = 8
 
@@ -115,21 +115,22 @@ def _draw_group(axes: "Axes", traces: pd.DataFrame, picks: pd.DataFrame) -> None
     legend = axes.legend(lines[:_LEGEND_ENTRIES], [""] * min(len(lines), _LEGEND_ENTRIES), fontsize=7, frameon=False)
     for text, name in zip(legend.get_texts(), traces["trace"], strict=False):
         text.set(text=name, parse_math=False)
-    top = axes.get_xaxis_transform()
+    upright = axes.get_xaxis_transform()
     for place, peak in enumerate(picks.dropna(subset=["apex_s", "start_s", "end_s"]).itertuples()):
-        start, end = peak.start_s / 60, peak.end_s / 60
+        apex, start, end = peak.apex_s / 60, peak.start_s / 60, peak.end_s / 60
         if place == 0:
             axes.axvspan(start, end, color="#5b7fa8", alpha=0.12, linewidth=0)
-            axes.vlines([start, end], 0, 1, "#1c2430", "--", transform=top, linewidth=0.8)
+            axes.vlines([start, end], 0, 1, "#1c2430", "--", transform=upright, linewidth=0.8)
         else:
-            axes.hlines(0.012, start, end, "#5b6675", transform=top, linewidth=3)
-        label = f"#{peak.rank}" if place else f"{peak.apex_s / 60:.2f}"
-        axes.text(peak.apex_s / 60, 0.98, label, transform=top, ha="center", va="top", size=8, clip_on=True)
+            axes.axvspan(start, end, 0, 0.06, facecolor="#dde2e8", edgecolor="white")
+        label, height = (str(peak.rank), 0.025) if place else (f"{apex:.2f}", 0.96)
+        axes.text(apex, height, label, transform=upright, ha="center", va="center", size=8, clip_on=True)
     first, confidence = picks.iloc[0], column(picks, "confidence")[0]
-    remarks = [first["run"], f"confidence {confidence:.2f}" * bool(np.isfinite(confidence)), first.get("flags", "")]
-    title = f"{first['analyte']}\n{', '.join(filter(None, remarks))}"
+    remarks = [f"confidence {confidence:.2f}" * bool(np.isfinite(confidence)), *first.get("flags", "").split(";")]
+    heading = [first["analyte"], first["run"], ", ".join(filter(None, remarks))]
+    title = "\n".join(line if len(line) <= 50 else f"{line[:24]}…{line[-25:]}" for line in heading)
     axes.set_title(title, loc="left", size=9, parse_math=False)
     axes.set(xlabel="retention time (min)", ylabel="intensity")
     axes.margins(x=0, y=0.1)
-    axes.ticklabel_format(axis="y", scilimits=(-3, 4))
+    axes.yaxis.set_major_formatter(lambda value, _: f"{value:.4g}".replace("e+0", "e"))
     axes.spines[["top", "right"]].set_visible(False)

@@ -13,12 +13,14 @@ MOST_SUMMITS = 4000
 
 
 def describe_map(signal: Map, most_cells: int) -> dict[str, Any]:
-    """Return a map's part of the page. Levels are linear within the noise and logarithmic above it."""
+    """Return a map's part of the page. Levels are above the background: linear in the noise, logarithmic beyond."""
     from scipy import ndimage
 
     signal = with_estimates(check_map(signal))
+    if signal.background is not None:
+        signal = signal.with_intensity(signal.dense() - signal.background)
     rows, columns, image = pool_map(signal, most_cells)
-    levels = np.arcsinh(np.maximum(image - np.quantile(image, 0.25), 0) / (4 * signal.noise or 1.0))
+    levels = np.arcsinh(np.maximum(image - np.median(image), 0) / (4 * signal.noise or 1.0))
     row_ends, column_ends = np.append(rows[1:], len(signal.x)), np.append(columns[1:], len(signal.y))
     up, across = signal.position((rows + row_ends - 1) / 2, (columns + column_ends - 1) / 2)
 

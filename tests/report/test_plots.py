@@ -13,7 +13,7 @@ def test_a_group_is_drawn_in_minutes_with_its_pick_and_names_as_text(assay, tmp_
     figure = plot_picks(*assay(["x", names[0]], names=names), tmp_path / "picks.png", analyte=names[0], run="b")
     (axes,) = figure.axes
     assert [text.get_text() for text in axes.get_legend().get_texts()] == names
-    assert axes.get_title("left") == f"{names[0]}\nb, confidence 0.80, truncated"
+    assert axes.get_title("left") == f"{names[0]}\nb\nconfidence 0.80, truncated"
     assert axes.lines[0].get_xydata()[40] == pytest.approx([140 / 60, 1000])
     assert (axes.patches[0].get_x(), axes.patches[0].get_width()) == pytest.approx((128 / 60, 24 / 60))
     assert (tmp_path / "picks.png").read_bytes().startswith(b"\x89PNG")

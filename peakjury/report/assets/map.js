@@ -1,9 +1,11 @@
 // A map on the review page's canvas. Here x is across (mobility) and y is up; cells are stored by x, then y.
 "use strict";
 
+const BLUES = [[255, 255, 255], [198, 219, 239], [107, 174, 214], [33, 113, 181], [8, 48, 107]];
+
 function canvasOf(chart, redraw) {
   let x, y, cells, summits, labels;
-  const contrast = el("input", { type: "range", min: 0, max: 1, step: 0.02, value: 0.3, oninput: redraw });
+  const contrast = el("input", { type: "range", min: 0, max: 1, step: 0.02, value: 0.1, oninput: redraw });
   byId("settings").append(el("label", {}, "Contrast", contrast));
 
   /** The first and last cell of an axis that a range touches. */
@@ -30,7 +32,7 @@ function canvasOf(chart, redraw) {
     const [width, height] = [chart.right - chart.left, chart.bottom - chart.top];
     const made = new ImageData(width, height);
     const full = 255 * 0.06 ** Number(contrast.value);
-    const palette = new Uint32Array(Uint8Array.from({ length: 1024 }, (_, i) => shade((i >> 2) / full)[i & 3] ?? 255).buffer);
+    const palette = new Uint32Array(Uint8Array.from({ length: 1024 }, (_, i) => shade((i >> 2) / full, BLUES)[i & 3] ?? 255).buffer);
     const pixels = new Uint32Array(made.data.buffer);
     const ups = Array.from({ length: height }, (_, j) => cellsIn(y, chart.yAt(chart.top + j), chart.yAt(chart.top + j + 0.99)));
     for (let i = 0; i < width; i++) {
@@ -48,7 +50,7 @@ function canvasOf(chart, redraw) {
     axes: ["x", "y"],
     plural: "maps",
     headings: ["Mobility", "Position"],
-    colours: { sure: "#fff", doubtful: "#ffb000", added: "#ff8ad8", removed: "#c3cbd5", selected: "#fff" },
+    colours: { sure: "#e69f00", doubtful: ORANGE, added: "#cc33a0", removed: "#777", selected: INK },
     marker: (place) => [chart.px(place[0]), chart.py(place[1])],
     words: (place) => [fixed(place[0], decimals(x)), fixed(place[1], decimals(y))],
     summitNear: ({ px, py }) => summit([chart.xAt(px - 8), chart.xAt(px + 8)], [chart.yAt(py + 8), chart.yAt(py - 8)]),
@@ -63,6 +65,7 @@ function canvasOf(chart, redraw) {
 
     paint() {
       chart.context.drawImage(image(), chart.left, chart.top);
+      chart.stroke([[chart.left, chart.top], [chart.left, chart.bottom]], "#9aa4b1");
       chart.xAxis(labels[0]);
       chart.yAxis(labels[1]);
     },

@@ -85,6 +85,12 @@ const view = (() => {
     select(peaks[selected() ? peaks.indexOf(selected()) + by : inView]);
   }
 
+  /** Select the least confident pick, or the one that comes after the selected in confidence. */
+  function walkByDoubt() {
+    const picks = peaks.filter(({ row }) => row !== undefined).sort((a, b) => PICKS.confidence[a.row] - PICKS.confidence[b.row]);
+    select(picks[(picks.indexOf(selected()) + 1) % picks.length]);
+  }
+
   function removeWeaker() {
     const least = PICKS.confidence[selected()?.row];
     if (!known(least)) return;
@@ -99,7 +105,7 @@ const view = (() => {
     else add(picture.summitNear(point));
   }
 
-  /** Shape as well as colour tells the states apart: ring, hollow diamond, square and cross. */
+  /** Shape as well as colour tells the states apart: ring, diamond, square and cross. */
   function mark(peak) {
     const [px, py] = picture.marker(peak.place);
     const doubtful = PICKS.confidence[peak.row] < DOUBTFUL;
@@ -123,6 +129,7 @@ const view = (() => {
       const [px, py] = picture.marker(selectedPlace);
       Object.assign(chart.context, { strokeStyle: picture.colours.selected, lineWidth: 1.5 });
       chart.context.strokeRect(px - 10, py - 10, 20, 20);
+      chart.upright(selectedPlace[0], MUTED, 0.7, [3, 3]);
     });
   }
 
@@ -147,8 +154,12 @@ const view = (() => {
     if (!byId("review").hidden) draw();
   }
 
-  const keys = { sure: "○ pick", doubtful: `◇ pick below ${DOUBTFUL} confidence`, added: "□ added or annotated", removed: "✕ removed" };
-  byId("legend").append(...Object.values(keys).map((words) => el("span", { className: "muted" }, words)));
+  const keys = { sure: ["○", "pick"], doubtful: ["◇", `pick below ${DOUBTFUL} confidence`], added: ["□", "added"], removed: ["✕", "removed"] };
+  byId("legend").append(...Object.entries(keys).map(([state, [sign, words]]) => {
+    const mark = el("b", {}, sign);
+    mark.style.color = picture.colours[state];
+    return el("span", { className: "muted" }, mark, words);
+  }));
   byId("side").append(title, table);
   byId("search").placeholder = "Search by name";
 
@@ -170,6 +181,7 @@ const view = (() => {
     commands: [
       { keys: ["←", "→"], does: "Select the previous or next peak", repeats: true, run: (i) => walk(2 * i - 1) },
       { keys: ["Delete", "Backspace", "N"], does: "Remove or restore the selected peak", button: "Remove peak", id: "remove", run: () => toggle(selected()) },
+      { keys: ["L"], does: "Select the least confident peak, then the next least", repeats: true, run: walkByDoubt },
       { keys: ["W"], does: "Remove the selected peak and all less confident ones", run: removeWeaker },
       { keys: ["P"], does: "Add a peak at the highest point in view", run: () => add(picture.summitInView()) },
       ...(axes.includes("y") ? [{
