@@ -25,7 +25,7 @@ class Ridge:
 
 
 def find_ridge(signal: Map) -> Ridge | None:
-    """Return the RIP, if there is one: a tall peak in most rows that reaches the first or the last of them."""
+    """Return the RIP, if there is one: a tall, narrow peak in most rows that reaches the first or the last of them."""
     rows, columns = signal.shape
     if signal.is_sparse or rows < 8 or columns < 16:
         return None
@@ -36,6 +36,8 @@ def find_ridge(signal: Map) -> Ridge | None:
         return None
     low = np.flatnonzero(typical < (typical[column] + level) / 2)
     start, stop = low[low < column].max(initial=-1) + 1, low[low > column].min(initial=columns)
+    if start == 0 or stop == columns or stop - start > columns / 8:
+        return None
     heights = sample[:, start:stop].mean(axis=1) - level
     end = max(len(sample) // 20, 2)
     if max(heights[:end].mean(), heights[-end:].mean()) < 0.5 * np.quantile(heights, 0.9):
@@ -67,6 +69,9 @@ def estimate_background(signal: Map, span: float = 6.0) -> np.ndarray | None:
     offsets = (np.arange(len(ridge.profile))[near] - ridge.column) / ridge.width
     doubt = (_DOUBT * (ridge.profile[ridge.column] - np.median(ridge.profile)) * 0.5 ** (2 * offsets**2)).astype("f4")
     background[:, near] += np.clip(values[:, near] - background[:, near], -doubt, doubt)
+    # No ion arrives this early: what is there is the pulse that opens the gate.
+    early = np.searchsorted(signal.y, 0.1 * signal.y[ridge.column]) if signal.y[ridge.column] > -10 * signal.y[0] else 0
+    background[:, :early] = values[:, :early]
     return background
 
 

@@ -10,11 +10,12 @@ from peakjury.core.map_shapes import measure_shapes
 from peakjury.core.maps import Map
 from peakjury.core.noise import noise_level
 
-_NOISE_FLOOR = 1e-4
+_NOISE_FLOOR = 1e-6
 """As a share of the largest value, so that a noise-free map has finite S/N."""
 _LARGEST_LEVEL = 2**20
 _WITNESSES = 25
-_LEAST_CONTRAST = 3.5
+_LEAST_CONTRAST = 2.2
+"""In noise deviations. Bins of a few cells, whose noise need not be Gaussian, must reach 1.6 times as much."""
 
 
 def with_estimates(signal: Map) -> Map:
@@ -39,7 +40,9 @@ def estimate_noise(signal: Map) -> float:
     if top == 0:
         return 1.0
     if signal.is_sparse:
-        return max(float(np.median(np.abs(values.data[:: len(values.data) // 2**18 + 1]))) / 2, 1e-9 * top)
+        return max(
+            float(np.median(np.abs(values.data[:: len(values.data) // 2**18 + 1]))) / 2, 1e-3 * _NOISE_FLOOR * top
+        )
     sample = values[:, :: -(-values.shape[1] // 96)]
     filled = np.abs(sample[sample != 0])
     if 0 < len(filled) < 0.25 * sample.size:
@@ -74,19 +77,30 @@ def estimate_width(signal: Map) -> tuple[float, float]:
         level, row_step = narrow, 1
         while level.shape[0] >= 5:
             if level.size <= _LARGEST_LEVEL or row_step * column_step >= 8:
-                noise = max(signal.noise * np.sqrt(row_step * column_step), _step_noise(level, 15))
-                spots = _spot_contrast(level) / np.float32(noise)
+                spots = _contrast(level, row_step * column_step, signal)
                 if spots.max() > best:
                     best, steps, contrast = float(spots.max()), (row_step, column_step), spots
             level, row_step = level[:-1:2] + level[1::2], 2 * row_step
         narrow, column_step = narrow[:, :-1:2] + narrow[:, 1::2], 2 * column_step
     if not contrast.size:
         return 4.0, max(4.0, len(signal.y) / 100)
+    guess = 1.5 * steps[0], 1.5 * steps[1]
+    if best < 2 * _LEAST_CONTRAST and values.max() - np.median(values[::7, ::7]) < 15 * signal.noise:
+        return max(guess[0], 3.0), max(guess[1], 3.0)  # too faint to measure
     rows, columns = np.nonzero(contrast >= _LEAST_CONTRAST)
     clearest = np.argsort(-contrast[rows, columns], kind="stable")[:_WITNESSES]
     apexes = np.array([_apex(values, rows[i], columns[i], steps) for i in clearest])
-    _, row_widths, column_widths = measure_shapes(values, apexes, (1.5 * steps[0], 1.5 * steps[1]))
+    _, row_widths, column_widths = measure_shapes(values, apexes, guess)
     return float(np.median(row_widths)), float(np.median(column_widths))
+
+
+def _contrast(level: np.ndarray, cells: int, signal: Map) -> np.ndarray:
+    """Return how many noise deviations each spot stands out, in bins that sum so many cells."""
+    if signal.is_sparse:
+        # The square root evens out the noise of ion counts. Empty cells add none, so wide bins need a handicap.
+        return _spot_contrast(np.sqrt(np.abs(level) / np.float32(signal.noise / 2 * cells**0.4)))
+    noise = max(signal.noise * np.sqrt(cells), _step_noise(level, 15))
+    return _spot_contrast(level) / np.float32(noise if cells >= 8 else 1.6 * noise)
 
 
 def _apex(values: np.ndarray, row: int, column: int, steps: tuple[int, int]) -> tuple[int, int]:

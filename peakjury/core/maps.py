@@ -57,7 +57,7 @@ class Map:
         if self.is_sparse and len(self.x) * len(self.y) > MAX_DENSE_CELLS:
             raise InputError(
                 f"{self.run}: a map of {len(self.x):,} x {len(self.y):,} cells is too large for a stage that needs "
-                "all of it at once. Use the 'wtm' detector, which works section by section."
+                "all of it at once. Use the detector or the grid 'wtm', which work section by section."
             )
         return self.rows(0, len(self.x))
 

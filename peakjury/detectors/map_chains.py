@@ -44,7 +44,7 @@ class MapChains(Detector[Map, MapPeaks]):
     kinds = MAPS
     tunable: ClassVar = {"threshold": (0.8, 4.0), "length": (2, 8), "x_scale": (0.6, 1.6), "y_scale": (0.6, 1.6)}
 
-    threshold: float = 1.05
+    threshold: float = 1.1
     length: int = 3
     scales: int = 13
     significance: float = 3.0
@@ -65,25 +65,24 @@ class MapChains(Detector[Map, MapPeaks]):
         finest_x = max(_FINEST * self.x_scale * signals.width[0] / SIGMAS_PER_FWHM, LEAST_SIGMA)
         finest_y = max(0.85 * _FINEST**self.growth * self.y_scale * signals.width[1] / SIGMAS_PER_FWHM, LEAST_SIGMA)
         sigmas = np.stack([finest_x * 2**octaves, finest_y * 2 ** (self.growth * octaves)], axis=1)
-        # Columns are binned as far as the finest wavelet allows, which is where most of the speed comes from.
-        step = int(np.clip(finest_y / 1.5, 1, max(len(signals.y) // 8, 1)))
         levels = [self.threshold * expected_maximum(np.prod(signals.shape / sigma)) for sigma in sigmas]
+        # Cells are binned as far as the finest wavelet allows, which is where most of the speed comes from.
+        steps = np.clip(sigmas[0] / 1.25, 1, np.maximum(np.array(signals.shape) // 8, 1)).astype(np.int64)
         found = []
         for start, stop, first, last in signals.sections(margin=int((REACH + 2) * sigmas[-1, 0])):
-            values = _bin_columns(signals.rows(start, stop), step)
-            under = None if signals.background is None else _bin_columns(signals.background[start:stop], step)
-            peaks = self._section(values, sigmas / (1, step), levels, signals.noise / np.sqrt(step), under)
-            peaks[:, :2] = peaks[:, :2] * (1, step) + (start, (step - 1) / 2)
+            peaks = self._section(signals, slice(start, stop), steps, sigmas / steps, levels)
+            peaks[:, :2] = peaks[:, :2] * steps + (steps - 1) / 2 + (start, 0)
             found.append(peaks[(peaks[:, 0] > first - finest_x - 1) & (peaks[:, 0] < last + finest_x)])
         row, column, score = np.concatenate(found).T
         return MapPeaks(row, column, score).take(distinct(row, column, score, 2 * sigmas[0]))
 
     def _section(
-        self, values: np.ndarray, sigmas: np.ndarray, levels: list[float], noise: float, background: np.ndarray | None
+        self, signal: Map, rows: slice, steps: np.ndarray, sigmas: np.ndarray, levels: list[float]
     ) -> np.ndarray:
-        """Return ``[peak, (row, column, score)]``, holding one scale at a time."""
-        if min(values.shape) < 3:
-            return np.empty((0, 3))
+        """Return ``[peak, (row, column, score)]`` in bins of ``steps`` cells, holding one scale at a time."""
+        values, noise = _bin(signal.rows(rows.start, rows.stop), *steps), signal.noise / np.sqrt(steps.prod())
+        background = None if signal.background is None else _bin(signal.background[rows], *steps)
+        values -= np.median(values[::7, ::7])
         row_noise, column_noise = _local_noise(values, noise)
         skewness = _skewness(values)
         cells, chain, chains, links = np.empty(0, np.int64), np.empty(0, np.int64), 0, []
@@ -101,6 +100,8 @@ class MapChains(Detector[Map, MapPeaks]):
             row, column = np.divmod(cells, values.shape[1])
             local = 1 + self.penalty * (np.maximum(row_noise[row], column_noise[column]) - 1)
             local *= _edge_noise(row, len(values), sigma[0]) * _edge_noise(column, values.shape[1], sigma[1])
+            if signal.is_sparse:  # the noise of ion counts grows with what a maximum stands on
+                local *= np.sqrt(1 + 4 * _pedestal(values, row, column, sigma[1]) / signal.noise)
             # Counts and clipped noise have a long upper tail, which a narrow wavelet passes on (Cornish-Fisher).
             local *= level + _PASSED_SKEW * skewness / np.sqrt(np.prod(sigma)) * (level**2 - 1) / 6
             strength = np.minimum(total / scale.total_noise, _CURVATURE * curvature) / local
@@ -154,6 +155,13 @@ def _skewness(values: np.ndarray) -> float:
     return max(np.sqrt(6) * np.mean(bends**3) / np.mean(bends**2) ** 1.5, 0.0) if bends.any() else 0.0
 
 
+def _pedestal(values: np.ndarray, row: np.ndarray, column: np.ndarray, sigma: float) -> np.ndarray:
+    """Return the lower of the levels on either side of each cell, just beyond the wavelet's core."""
+    offsets = np.arange(int(2 * sigma) + 1, int(4 * sigma) + 2)
+    sides = [values[row[:, None], (column[:, None] + side * offsets).clip(0, values.shape[1] - 1)] for side in (-1, 1)]
+    return np.mean(sides, axis=2).min(axis=0).clip(0)
+
+
 def _edge_noise(index: np.ndarray, count: int, sigma: float) -> np.ndarray:
     """Near an edge the mirrored noise adds to itself."""
     return np.sqrt(1 + np.exp(-(((np.minimum(index, count - 1 - index) + 0.5) / sigma) ** 2)))
@@ -168,11 +176,15 @@ def _line_noise(lines: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _bin_columns(values: np.ndarray, step: int) -> np.ndarray:
-    binned = np.zeros((len(values), values.shape[1] // step), np.float32)
-    for i in range(len(values)):
-        for j in range(binned.shape[1]):
-            for k in range(j * step, (j + 1) * step):
-                binned[i, j] += values[i, k]
-            binned[i, j] /= step
+def _bin(values: np.ndarray, rows: int, columns: int) -> np.ndarray:
+    """Average blocks of so many rows and columns."""
+    binned = np.zeros((len(values) // rows, values.shape[1] // columns), np.float32)
+    share = np.float32(1 / (rows * columns))
+    for i in range(len(binned) * rows):
+        row, out = values[i], binned[i // rows]
+        for j in range(len(out)):
+            total = np.float32(0)
+            for k in range(j * columns, (j + 1) * columns):
+                total += row[k]
+            out[j] += share * total
     return binned

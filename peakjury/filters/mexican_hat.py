@@ -38,10 +38,13 @@ def transform(values: np.ndarray, sigma_x: float, sigma_y: float, noise: float) 
     total = _down(_across(values, hat_y), bell_x)
     x_variance, y_variance = (hat_x @ hat_x) * (bell_y @ bell_y), (bell_x @ bell_x) * (hat_y @ hat_y)
     shared = 2 * (hat_x @ bell_x) * (hat_y @ bell_y)
-    y_noise = max(noise * np.sqrt(y_variance), _spread(total))
+
+    def deviation(coefficients: np.ndarray, variance: float) -> float:
+        return max(noise * float(np.sqrt(variance)), _spread(coefficients))
+
+    x_noise, y_noise = deviation(along_x, x_variance), deviation(total, y_variance)
     total += along_x
-    total_noise = max(noise * np.sqrt(x_variance + y_variance + shared), _spread(total))
-    return Coefficients(total, along_x, total_noise, max(noise * np.sqrt(x_variance), _spread(along_x)), y_noise)
+    return Coefficients(total, along_x, deviation(total, x_variance + y_variance + shared), x_noise, y_noise)
 
 
 def kernels(sigma: float) -> tuple[np.ndarray, np.ndarray]:

@@ -1,6 +1,5 @@
 """Reading a two-dimensional map from any of its formats, and checking one before any stage sees it."""
 
-import re
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -13,18 +12,21 @@ from peakjury.core.maps import Map
 from peakjury.formats.map_npz import is_npz, read_npz, write_map
 from peakjury.formats.mcc_ims import is_mcc_ims, read_mcc_ims
 from peakjury.formats.mea import is_mea, read_mea
+from peakjury.formats.mobility_mzml import read_mobility_mzml
+from peakjury.formats.mzml import is_mzml
+from peakjury.formats.names import run_name
 from peakjury.formats.source import first_bytes
 
 __all__ = ["check_map", "is_map", "read_map", "write_map"]
 
 _LARGEST = 1e30
 """Sums of larger values would overflow float32."""
-_FORMATS = ((is_npz, read_npz), (is_mea, read_mea), (is_mcc_ims, read_mcc_ims))
+_FORMATS = ((is_npz, read_npz), (is_mea, read_mea), (is_mcc_ims, read_mcc_ims), (is_mzml, read_mobility_mzml))
 
 
 def is_map(path: StrPath) -> bool:
-    """Say, from its first bytes, whether a file is in one of the map formats."""
-    return _reader(Path(path)) is not None
+    """Say, from its first bytes, whether a file is a map. An mzML file takes more reading: see ``detect_kind``."""
+    return _reader(Path(path)) not in (None, read_mobility_mzml)
 
 
 def read_map(path: StrPath) -> Map:
@@ -37,7 +39,7 @@ def read_map(path: StrPath) -> Map:
     reader = _reader(file)
     if reader is None:
         raise InputError(f"{path} is not a map. Give an MCC/IMS CSV, a G.A.S. .mea, an ion-mobility mzML or an .npz.")
-    signal = check_map(reader(file, re.sub(r"(\.\w+)?(\.gz)?$", "", file.name, count=1)), str(path))
+    signal = check_map(reader(file, run_name(file)), str(path))
     if reader in (read_mcc_ims, read_mea):
         spectrum = signal.intensity.mean(axis=0)
         if spectrum.max() + spectrum.min() < 2 * np.median(spectrum):
@@ -60,7 +62,7 @@ def check_map(signal: Map, source: str | None = None) -> Map:
     if min(values.shape) < 3:
         raise InputError(f"{source} has {len(x)} x {len(y)} cells. A map needs at least 3 along each axis.")
     if not (values.min() > -_LARGEST and values.max() < _LARGEST):
-        rows, columns = (abs(values) >= _LARGEST).nonzero() if np.isfinite(values.max()) else (values * 0).nonzero()
+        rows, columns = ((values != values) + (abs(values) >= _LARGEST)).nonzero()
         raise InputError(
             f"{source}: the intensity at x = {x[rows[0]]:g}, y = {y[columns[0]]:g} is {values[rows[0], columns[0]]}. "
             "Replace such values, with 0 where nothing was measured."

@@ -70,8 +70,14 @@ def _climb(
                 top = i if profile[i] > profile[top] else top
                 i += step
         tops[p, 0] = cells[p, 0]
-        if 0 < top < len(profile) - 1 and profile[own] >= share * profile[top]:
-            before, after = max(profile[top] - profile[top - 1], 0.0), max(profile[top] - profile[top + 1], 0.0)
-            tops[p, 0] = first + top + (0.5 * (before - after) / (before + after) if before + after > 0 else 0.0)
-            tops[p, 1] = profile[top] - profile[own]
+        # The middle of the top is steadier than its highest point, which the noise chooses.
+        level, low, high = profile[top] - max(slack, 0.02 * profile[top]), top, top
+        while low > 0 and profile[low] > level:
+            low -= 1
+        while high < len(profile) - 1 and profile[high] > level:
+            high += 1
+        if max(profile[low], profile[high]) <= level and profile[own] >= share * profile[top]:
+            rise = (level - profile[low]) / (profile[low + 1] - profile[low])
+            fall = (level - profile[high]) / (profile[high - 1] - profile[high])
+            tops[p, 0], tops[p, 1] = first + (low + rise + high - fall) / 2, profile[top] - profile[own]
     return tops

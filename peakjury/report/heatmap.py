@@ -1,10 +1,12 @@
 """A map as a heat map, with its picks."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from peakjury.core.map_background import estimate_background, find_ridge
 from peakjury.core.map_estimates import estimate_noise
 from peakjury.core.maps import Map
 from peakjury.formats.maps import check_map
@@ -20,19 +22,25 @@ def draw_heatmap(
 ) -> None:
     """Draw a map with mobility across, picks as rings that grow with confidence, and annotations as crosses.
 
-    Colour is linear within the noise and logarithmic above it. Of a table with a ``run`` column, only this map's
-    rows are drawn.
+    Colour is linear within the noise and logarithmic above it. A reactant ion peak and its tail, which would hide
+    the peaks, are taken off. Of a table with a ``run`` column, only this map's rows are drawn.
     """
     from matplotlib.colors import AsinhNorm
     from matplotlib.ticker import SymmetricalLogLocator
 
     signal = check_map(signal)
+    noise = signal.noise or estimate_noise(signal)
+    signal = replace(signal, noise=noise)
+    if ridge := find_ridge(signal):
+        signal = signal.with_intensity(signal.intensity - estimate_background(signal))
+        axes.axvline(signal.y[ridge.column], color="grey", linestyle=":", label="reactant ion peak")
     x_edges, y_edges, image = _reduce(signal)
-    noise, low = signal.noise or estimate_noise(signal), float(np.quantile(image, 0.05))
+    low = 0.0 if ridge else float(np.quantile(image, 0.05))
     norm = AsinhNorm(3 * noise, vmin=low, vmax=max(float(image.max()), low + 10 * noise))
     mesh = axes.pcolormesh(y_edges, x_edges, image, norm=norm, cmap="Blues", rasterized=True)
     ticks = SymmetricalLogLocator(base=10, linthresh=10 ** np.ceil(np.log10(3 * noise)))
-    axes.figure.colorbar(mesh, ax=axes, label="intensity", pad=0.015, aspect=35, ticks=ticks, format="%g")
+    meaning = "intensity above the background" if ridge else "intensity"
+    axes.figure.colorbar(mesh, ax=axes, label=meaning, pad=0.015, aspect=35, ticks=ticks, format="%g")
     if annotations is not None:
         shown = _of_run(annotations, signal.run)
         axes.scatter(shown["apex_y"], shown["apex_x"], s=45, c="black", marker="+", linewidths=1, label="annotations")
@@ -40,9 +48,9 @@ def draw_heatmap(
         shown = _of_run(picks, signal.run)
         size = 70 * shown["confidence"].fillna(1).clip(0.3, 1) ** 2 if "confidence" in shown else 70
         size *= min(1, max(200 / max(len(shown), 1), 0.05))
-        label = f"{len(shown):,} picks"
+        label = f"picks ({len(shown):,})"
         axes.scatter(shown["apex_y"], shown["apex_x"], s=size, facecolors="none", edgecolors="#e8590c", label=label)
-    if picks is not None or annotations is not None:
+    if ridge or picks is not None or annotations is not None:
         axes.legend(loc="upper left", fontsize="small")
     axes.set(xlim=(y_edges[0], y_edges[-1]), ylim=(x_edges[0], x_edges[-1]))
     axes.set_title(signal.run, parse_math=False)
