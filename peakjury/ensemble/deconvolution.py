@@ -10,6 +10,7 @@ from peakjury.core.kind import Kind
 from peakjury.core.stages import Filter
 from peakjury.core.traces import Spectrum
 from peakjury.detectors.ridges import Ridges
+from peakjury.detectors.spectra.measures import baseline as level_under
 from peakjury.detectors.spectra.measures import measure_peaks
 from peakjury.detectors.spectra.profile import make_profile
 from peakjury.ensemble.curves import Curves, load_curves
@@ -17,6 +18,8 @@ from peakjury.ensemble.pipeline import parse_stages
 from peakjury.fitting.seeds import curvature_seeds, merge_seeds, resample
 from peakjury.fitting.settings import Settings
 from peakjury.fitting.trace import fit_trace
+
+_CROWD = 50  # among so many seeds, those far below the least height are not worth the time of a fit
 
 
 def deconvolve(
@@ -55,22 +58,22 @@ def deconvolve(
     settings = Settings(shape, baseline, widths, criterion, method, fwhm, search=positions is None)
     if not 0 <= min_height <= 1:
         raise InputError(f"The least height is {min_height}. Give a share of the tallest peak, from 0 to 1.")
-    filters, tables, small = _filters(denoise), [], 0
+    filters, tables, small = _filters(denoise), [], False
     for curve in load_curves(data, between):
         if method == "em" and curve.intensity.min() < 0:
             raise InputError(f"'{curve.name}' has negative values, so it holds no counts. Use least-squares.")
-        seeds = _find_seeds(curve, filters)
+        seeds = _find_seeds(curve, filters, min_height if positions is None else 0.0)
         if positions is not None:
             seeds = _seeds_at(curve, np.unique(np.asarray(positions, np.float64)), seeds)
         table = fit_trace(curve.x, curve.intensity, seeds, settings).table()
         tall = (table["height"] >= min_height * table["height"].max()) | (positions is not None)
-        small += int((~tall).sum())
+        small |= not tall.all()
         if table.empty:
             log.warning("No peak stands out of the noise in '%s'.", curve.name)
         table.insert(0, "run", curve.name)
         tables.append(_label(table[tall]))
     if small:
-        log.info("Left out %d peaks below %g%% of the tallest. A min-height of 0 keeps them.", small, 100 * min_height)
+        log.info("Peaks below %g%% of the tallest were left out. A min-height of 0 keeps them.", 100 * min_height)
     components = pd.concat(tables, ignore_index=True)
     if failed := int(components["flags"].str.contains("fit_failed").sum()):
         log.warning("%d peaks could not be fitted. They are flagged fit_failed, and measured as they stand.", failed)
@@ -100,7 +103,7 @@ def _filters(spec: str | None) -> list[Filter]:
     return [stage for stage in stages if isinstance(stage, Filter)]
 
 
-def _find_seeds(curve: Spectrum, filters: list[Filter]) -> np.ndarray:
+def _find_seeds(curve: Spectrum, filters: list[Filter], min_height: float) -> np.ndarray:
     """Take the wavelet's ridge lines, which know the typical width, and add what a spline's curvature shows besides."""
     if len(curve.x) < 16 or not np.ptp(curve.intensity):
         return curvature_seeds(curve.x, curve.intensity) if len(curve.x) >= 3 else np.empty((0, 2))
@@ -110,8 +113,13 @@ def _find_seeds(curve: Spectrum, filters: list[Filter]) -> np.ndarray:
     ridges = measure_peaks(profile, Ridges().detect(filtered))[["apex_x", "fwhm"]].to_numpy()
     if filters:
         values, noise = filtered.values.astype(np.float64), np.sqrt(profile.variance, dtype=np.float64)
-        return merge_seeds(ridges, curvature_seeds(profile.axis, values, noise))
-    return merge_seeds(ridges, curvature_seeds(*resample(curve.x, curve.intensity)))
+        seeds = merge_seeds(ridges, curvature_seeds(profile.axis, values, noise))
+    else:
+        seeds = merge_seeds(ridges, curvature_seeds(*resample(curve.x, curve.intensity)))
+    if len(seeds) < _CROWD:
+        return seeds
+    heights = np.interp(seeds[:, 0], profile.axis, profile.values - level_under(profile))
+    return seeds[heights >= 0.5 * min_height * heights.max()]
 
 
 def _seeds_at(curve: Spectrum, positions: np.ndarray, found: np.ndarray) -> np.ndarray:

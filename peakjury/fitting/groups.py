@@ -6,8 +6,9 @@ from enum import Enum
 import numpy as np
 
 from peakjury.fitting.model import AREA, CENTRE, Model, Solution, Window
-from peakjury.fitting.seeds import curvature_seeds, merge_seeds, resample, rounding_noise
-from peakjury.fitting.selection import Search
+from peakjury.fitting.noise import rounding_noise
+from peakjury.fitting.seeds import curvature_seeds, merge_seeds, resample
+from peakjury.fitting.selection import Search, evident_peaks
 from peakjury.fitting.settings import Settings
 from peakjury.fitting.shapes import SHAPES, outline
 
@@ -59,7 +60,13 @@ def separate_peak(times: np.ndarray, block: np.ndarray, apex: float, start: floa
     weight = 1.0 / (window.y.max(axis=1, keepdims=True) + 0.02)
     window = replace(window, weight=np.repeat(weight / weight.min(), len(x), axis=1))
     start_model = Model.start(window, SHAPES["gaussian"], window.gaussians(seeds), "constant")
-    search = Search(window, Settings(baseline="constant"), shapes=("gaussian", "emg"), grow=False)
+    search = Search(
+        window,
+        Settings(baseline="constant"),
+        evident_peaks(window, start_model.peaks[0]),
+        shapes=("gaussian", "emg"),
+        grow=False,
+    )
     solution = search.best(start_model).model.fit(window, 1e-8, 100)
     return _own_peak(solution, (apex - window.origin[0]) / window.unit[0])
 

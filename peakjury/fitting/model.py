@@ -50,7 +50,8 @@ class Window:
         """Average each run of ``points`` points, which speeds a search and loses little where peaks are far wider."""
         if points < 2:
             return self
-        starts = np.arange(0, len(self.x), points)
+        edges = np.arange(-1.0 - self.step / 2, 1.0, points * self.step)  # by position, so that no run spans a gap
+        starts = np.unique(np.searchsorted(self.x, edges))
         weight = np.add.reduceat(self.weight, starts, axis=1)
         x = np.add.reduceat(self.x, starts) / np.diff(starts, append=len(self.x))
         y = np.add.reduceat(self.y, starts, axis=1) / np.diff(starts, append=len(self.x))
@@ -125,7 +126,7 @@ class Model:
         values = np.concatenate([peaks.reshape(len(peaks), -1), self.coefficients], axis=1)
         bounds = np.empty((2, values.shape[1]))
         bounds[0], bounds[1] = -np.inf, np.inf
-        bounds[0, : 4 * count] = (1e-12, -1.0, 0.3 * window.step, self.shape.least) * count
+        bounds[0, : 4 * count] = (1e-12, -1.0, 0.4 * window.step, self.shape.least) * count
         bounds[1, : 4 * count] = (np.inf, 1.0, 1.0, self.shape.most) * count
         slots = self.slots
         values, fitted, curvature, squares, converged = solve(
@@ -166,17 +167,19 @@ class Solution:
         return max(self.squares / max(self.fitted.size - self.free, 1), self.window.least_noise**2)
 
     @cached_property
-    def correlation(self) -> float:
-        """How many neighbouring residuals count as one: 1 unless their correlation is beyond chance."""
-        residual, total = self.residual.ravel(), 1.0
-        least = 2.5 / np.sqrt(len(residual))
+    def memory(self) -> np.ndarray:
+        """The residuals' autocorrelation at lags 1, 2... until it fades; empty unless it is beyond chance."""
+        residual = self.residual.ravel()
         scale = max(self.squares, len(residual) * self.window.least_noise**2)
-        for lag in range(1, min(len(residual) // 4, 200)):
-            share = residual[lag:] @ residual[:-lag] / scale
-            if not share > (least if lag == 1 else 0.05):
-                break
-            total += 2.0 * share
-        return float(total)
+        if not residual[1:] @ residual[:-1] > 2.5 / np.sqrt(len(residual)) * scale:
+            return np.empty(0)
+        shares = lagged_products(residual, min(len(residual) // 4, 200)) / scale
+        return shares[: np.argmin(np.append(shares > 0.05, False))]
+
+    @property
+    def correlation(self) -> float:
+        """How many neighbouring residuals count as one."""
+        return 1.0 + 2.0 * float(self.memory.sum())
 
     @cached_property
     def certainty(self) -> np.ndarray:
@@ -191,6 +194,11 @@ class Solution:
         sizes, directions = np.linalg.eigh(self.curvature / np.outer(scale, scale))
         directions = np.vstack([directions / scale[:, None], np.zeros(self.free)])
         return directions / np.maximum(sizes, 1e-14) @ directions.T * self.variance * self.correlation
+
+
+def lagged_products(values: np.ndarray, lags: int) -> np.ndarray:
+    """Return the products of ``values`` with itself shifted by 1 to ``lags`` points."""
+    return np.correlate(np.concatenate([values, np.zeros(lags)]), values)[1:]
 
 
 @lru_cache(maxsize=1024)

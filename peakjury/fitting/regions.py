@@ -19,6 +19,8 @@ class Region:
     seeds: np.ndarray
     owns: tuple[float, float] = (-np.inf, np.inf)
     """The range of x whose components count. Those outside are fitted only for their flanks."""
+    ground: np.ndarray | None = None
+    """The baseline at the first and the last point, if the region is cut from a crowd and cannot find its own."""
 
 
 def split(x: np.ndarray, y: np.ndarray, seeds: np.ndarray) -> list[Region]:
@@ -37,15 +39,44 @@ def split(x: np.ndarray, y: np.ndarray, seeds: np.ndarray) -> list[Region]:
         left = (ends[first - 1] + starts[first]) / 2 if first else -np.inf
         right = (ends[last - 1] + starts[last]) / 2 if last < len(seeds) else np.inf
         cuts = [left, *_valleys(x, y, position[inside]), right]
+        crowd = slice(max(int(np.searchsorted(x, low)) - 1, 0), int(np.searchsorted(x, high)) + 1)
+        if len(cuts) == 2:
+            regions.append(Region(crowd, seeds[inside], (left, right)))
+            continue
+        ground = _ground(x[crowd], y[crowd], seeds[inside])
         for owns in pairwise(cuts):
+            # Two neighbours come along, the outer one up to its apex, to explain the flanks that reach across a cut.
             start, end = np.searchsorted(position, owns)
-            # At a cut, two neighbours come along, so that the flanks that reach across are explained.
             start, end = max(start - 2, first), min(end + 2, last)
-            since = low if start == first else (position[start - 1] + position[start]) / 2
-            until = high if end == last else (position[end - 1] + position[end]) / 2
-            points = slice(max(int(np.searchsorted(x, since)) - 1, 0), int(np.searchsorted(x, until)) + 1)
-            regions.append(Region(points, seeds[start:end], owns))
+            since = crowd.start if start == first else int(np.searchsorted(x, position[start])) - 2
+            until = crowd.stop if end == last else int(np.searchsorted(x, position[end - 1])) + 2
+            points = slice(max(since, 0), until)
+            regions.append(Region(points, seeds[start:end], owns, np.interp(x[points][[0, -1]], *ground)))
     return regions
+
+
+def _ground(x: np.ndarray, y: np.ndarray, seeds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the corners of a string drawn taut under a crowd, and pinned in every wide and flat valley."""
+    stretches = np.searchsorted(x, seeds[:, 0])
+    apart = np.diff(seeds[:, 0]) > 1.3 * (seeds[1:, 1] + seeds[:-1, 1])
+    reach = max(int(np.median(seeds[:, 1]) / np.median(np.diff(x)) / 3), 1)
+    corners: list[tuple[float, float]] = []
+    pinned = 0
+    for start, end, pin in zip([0, *stretches], [*stretches, len(x)], [True, *apart, True], strict=True):
+        if end <= start:
+            continue
+        size = min(reach, end - start)
+        means = np.convolve(y[start:end], np.full(size, 1.0 / size), "valid")
+        place, level = x[start + int(means.argmin()) + size // 2], means.min()
+        while len(corners) > pinned + 1 and corners[-1][1] > np.interp(
+            corners[-1][0], [corners[-2][0], place], [corners[-2][1], level]
+        ):
+            corners.pop()
+        corners.append((place, level))
+        flat = np.mean(means <= level + 0.1 * (min(means[0], means[-1]) - level)) > 1 / 3
+        pinned = len(corners) - 1 if pin and flat else pinned
+    places, levels = np.array(corners).T
+    return places, levels
 
 
 def _reaches(x: np.ndarray, y: np.ndarray, seeds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -53,12 +84,11 @@ def _reaches(x: np.ndarray, y: np.ndarray, seeds: np.ndarray) -> tuple[np.ndarra
     reaches = np.repeat(seeds[:, 1:], 2, axis=1)
     places = np.searchsorted(x, seeds[:, :1] + seeds[:, 1:] * [-6.0, 0.0, 6.0])
     for reach, (start, apex, end) in zip(reaches, places, strict=True):
-        apex = min(apex, len(x) - 1)
-        for side, points in enumerate((np.arange(apex, start - 1, -1), np.arange(apex, end))):
-            if len(points) > 2:
-                flank = y[points]
-                below = points[np.argmax(flank <= (flank[0] + flank.min()) / 2)]
-                reach[side] = np.clip(2.0 * abs(x[below] - x[apex]), reach[side], 3.0 * reach[side])
+        if start + 2 < apex < end - 2:
+            flanks = (np.arange(apex, start - 1, -1), np.arange(apex, end))
+            half = (y[apex] + max(y[points].min() for points in flanks)) / 2
+            below = [points[np.argmax(y[points] <= half)] for points in flanks]
+            reach[:] = np.clip(2.0 * np.abs(x[below] - x[apex]), reach, 3.0 * reach)
     return reaches[:, 0], reaches[:, 1]
 
 

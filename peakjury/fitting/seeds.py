@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from peakjury.fitting.noise import local_noise
 from peakjury.fitting.shapes import FWHM_PER_SIGMA
 
 _SIGNIFICANT = 4.5  # noise deviations of curvature
 _BLUR = np.array([1.0, 4.0, 6.0, 4.0, 1.0]) / 16.0  # of variance 1
 _BEND = np.array([-1.0, 2.0, -1.0])
-_MAD = 0.6745
 
 
 def resample(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -23,28 +23,6 @@ def resample(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     place = np.concatenate([[0.0], np.cumsum(counts)])
     even = np.interp(np.linspace(0.0, place[-1], round(place[-1]) + 1), place, x)
     return even, np.interp(even, x, y)
-
-
-def rounding_noise(y: np.ndarray) -> float:
-    """Return the noise that remains where a trace is flat: half of its smallest step, if it repeats values."""
-    steps = np.abs(np.diff(y))
-    moves = steps[steps > 0]
-    if len(moves) == 0 or len(moves) > 0.95 * len(steps):
-        return 0.0
-    least = moves.min()
-    return 0.5 * float(least) if least < 0.2 * np.ptp(y) else 0.0
-
-
-def local_noise(y: np.ndarray) -> np.ndarray:
-    """Estimate the deviation of uncorrelated noise at each point from fourth differences, which peaks hardly have."""
-    from scipy.ndimage import median_filter
-
-    floor = max(rounding_noise(y), 1e-5 * np.ptp(y), 1e-300)
-    if len(y) < 12:
-        return np.full(len(y), floor)
-    rough = np.pad(np.abs(np.diff(y, 4)), 2, mode="reflect") / (np.sqrt(70.0) * _MAD)
-    near, far = (median_filter(rough, min(size, len(y) - 1 | 1), mode="reflect") for size in (31, 401))
-    return np.maximum(np.where(near > 1.5 * far, near, far), floor)
 
 
 def curvature_seeds(x: np.ndarray, y: np.ndarray, noise: np.ndarray | None = None) -> np.ndarray:

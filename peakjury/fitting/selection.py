@@ -11,7 +11,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from peakjury.fitting.model import AREA, CENTRE, FORM, WIDTH, Model, Solution, Window
+from peakjury.fitting.model import AREA, CENTRE, FORM, WIDTH, Model, Solution, Window, lagged_products
+from peakjury.fitting.noise import local_noise
 from peakjury.fitting.seeds import direct_gaussian
 from peakjury.fitting.settings import Settings
 from peakjury.fitting.shapes import FWHM_PER_SIGMA, ROOT_TWO_PI, SHAPES, outline
@@ -19,6 +20,7 @@ from peakjury.fitting.shapes import FWHM_PER_SIGMA, ROOT_TWO_PI, SHAPES, outline
 _TOLERANCE = 0.04
 _MOST_ADDED = 6
 _POLYNOMIALS = ["constant", "linear", "quadratic", "cubic"]
+_POWERS = np.vander(np.linspace(-1.0, 1.0, 9), 4, increasing=True).T
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,8 @@ class Search:
 
     window: Window
     settings: Settings
+    evident: np.ndarray
+    """Peaks ``[peak, 4]`` that anyone can see, and that a model should therefore not leave out."""
     shapes: tuple[str, ...] = tuple(SHAPES)
     """Those to choose from, if the settings name none."""
     grow: bool = True
@@ -34,6 +38,9 @@ class Search:
 
     def best(self, start: Model) -> Solution:
         """Return the best model that can be reached from the Gaussians ``start``."""
+        if self.settings.baseline == "auto" and len(self.window.x) > 3 * len(start) + 20:
+            straight, curved = (model.fit(self.window, 1e-2, 8) for model in (start, start.with_baseline("cubic")))
+            start = start.with_baseline("cubic") if self._beats(curved, straight) else start
         names = self.shapes if self.settings.fwhm is None else ("gaussian", "lorentzian")
         if self.settings.shape != "auto":
             found = self._grow(self._settle(start.fit(self.window, 1e-2).model.with_shape(SHAPES[self.settings.shape])))
@@ -57,10 +64,12 @@ class Search:
     def _gain(self, new: Solution, old: Solution) -> float:
         """Return by how much the criterion favours ``new``."""
         closer = new if new.squares < old.squares else old
-        # Noise that grows with the signal is judged where the two models differ.
-        change = ((new.fitted - old.fitted) ** 2 * self.window.weight).ravel()
-        local = change @ closer.residual.ravel() ** 2 / (change.sum() + 1e-300)
-        variance = max(closer.variance, local) * closer.correlation
+        # Noise that grows with the signal, or is correlated, is judged where and as fast as the two models differ.
+        change = (new.residual - old.residual).ravel()
+        size = change @ change + 1e-300
+        variance = max(closer.variance, change**2 @ closer.residual.ravel() ** 2 / size)
+        if len(closer.memory):
+            variance *= max(1.0 + 2.0 * closer.memory @ lagged_products(change, len(closer.memory)) / size, 1.0)
         return (old.squares - new.squares) / variance - self._penalty(new) + self._penalty(old)
 
     def _penalty(self, solution: Solution) -> float:
@@ -74,17 +83,36 @@ class Search:
     def _beats(self, new: Solution, old: Solution) -> bool:
         if len(new.model) < len(old.model):
             return not self._beats(old, new)
+        if self.settings.baseline == "auto" and (usurped := _usurped(old.model)) != _usurped(new.model):
+            return usurped
+        if (missed := self._missed(new.model)) != (missed_before := self._missed(old.model)):
+            # The model that has them all wins, unless it fits worse.
+            if missed < missed_before and new.squares < old.squares:
+                return True
+            if missed > missed_before and old.squares < new.squares:
+                return False
         if not self._gain(new, old) > 0:
             return False
         return len(new.model) == len(old.model) or self._distinct(new, old)
 
+    def _missed(self, model: Model) -> int:
+        """Count the evident peaks that have no component of their own."""
+        if len(model) == 0 or len(self.evident) == 0:
+            return len(self.evident)
+        apart = np.abs(model.peaks[0, :, CENTRE, None] - self.evident[:, CENTRE]) / self.evident[:, WIDTH]
+        apart[model.peaks[0, :, WIDTH, None] > 4.0 * self.evident[:, WIDTH]] = np.inf
+        return len(self.evident) - len(set(apart.argmin(axis=0)[apart.min(axis=0) < 1.5].tolist()))
+
     def _distinct(self, more: Solution, fewer: Solution) -> bool:
         """Tell whether further peaks do more than mend the flaws of a shape."""
         model = more.model
-        # Plain peaks of one width that leave only noise are no patchwork, however little they change.
-        plain = model.widths != "free" and model.shape.least == model.shape.most
-        if plain and len(model) <= len(fewer.model) + 1 and more.correlation < 1.5:
-            return True
+        _, centres, widths, _ = model.peaks[0, np.argsort(model.peaks[0, :, CENTRE])].T
+        stacked = (np.diff(centres) < 0.95 * (widths[1:] + widths[:-1])).any()
+        # Plain peaks of like width that leave only noise are no patchwork, however little they change.
+        if model.shape.least == model.shape.most and more.correlation < 1.5:
+            pair = model.widths != "free" and len(model) <= len(fewer.model) + 1
+            if pair or (not stacked and widths.max() < 1.5 * widths.min()):
+                return True
         around = np.full(fewer.fitted.shape, 1e-300)
         for k, (_, centre, width, form) in enumerate(fewer.model.peaks[0]):
             apex, height, fwhm, _ = outline(fewer.model.shape.code, form)
@@ -92,8 +120,8 @@ class Search:
             around += fewer.model.peaks[:, k, AREA, None] * height / width / (1.0 + (distance / 1.5) ** 4)
         change = np.abs(more.fitted - fewer.fitted)
         share = (change / around)[change >= 0.5 * change.max()].max()
-        # Patches trade area among themselves, so they are held to a stricter test.
-        return bool(share > _TOLERANCE * (1.0 if more.certainty.min() > 3.0 else 3.0))
+        # Patches sit on top of each other or trade area among themselves; such peaks must change more.
+        return bool(share > _TOLERANCE * (3.0 if stacked or more.certainty.min() < 3.0 else 1.0))
 
     def _settle(self, start: Model) -> Solution:
         """Fit, then drop peaks and change the baseline and the ties until no single change helps."""
@@ -143,7 +171,7 @@ class Search:
         """Propose a peak on the largest lobe of the residual, and a split of the peak beside it."""
         model, x, residual = solution.model, self.window.x, solution.residual[0]
         lobe, strength = _largest_lobe(residual)
-        if strength < 2.8 * math.sqrt(solution.variance):
+        if len(x) > 60 and strength < 2.8 * math.sqrt(solution.variance):  # among few points no lobe can stand out
             return
         rest = (self.window.y - solution.fitted)[0]
         guess = direct_gaussian(x[lobe], rest[lobe])
@@ -167,6 +195,32 @@ class Search:
         for grown in (beside, halves):
             for widths in ties:
                 yield replace(model, peaks=grown[None], widths=widths)
+
+
+def _usurped(model: Model) -> bool:
+    """Tell whether a component does the baseline's work: it spans the window, or fills a dive far under the data."""
+    widths = model.peaks[0, :, WIDTH] * (1.0 + model.peaks[0, :, FORM] / 2 * (model.shape.name == "emg"))
+    if len(model) > 1 and widths.max() > max(0.45, 4.0 * widths.min()):
+        return True
+    curved = model.baseline in ("quadratic", "cubic")
+    return curved and bool((model.coefficients @ _POWERS[: model.coefficients.shape[1]]).min() < -0.2)
+
+
+def evident_peaks(window: Window, peaks: np.ndarray) -> np.ndarray:
+    """Return those of the starting ``peaks`` whose maximum rises far above the noise from the valleys on both sides."""
+    y = window.y.sum(axis=0)
+    least = np.maximum(10.0 * local_noise(y), max(0.02 * np.ptp(y), 3.0 * window.least_noise))
+    evident = []
+    for peak in peaks:
+        far, near, after, beyond = np.searchsorted(window.x, peak[CENTRE] + peak[WIDTH] * np.array([-4, -0.7, 0.7, 4]))
+        if far < near < after < beyond:
+            top = near + int(y[near:after].argmax())
+            sides = [
+                side[: np.argmax(np.append(side > y[top], True))] for side in (y[far : top + 1][::-1], y[top:beyond])
+            ]
+            if y[top] - max(side.min() for side in sides) > least[top]:
+                evident.append(peak)
+    return np.reshape(evident, (-1, 4))
 
 
 def _largest_lobe(residual: np.ndarray) -> tuple[slice, float]:

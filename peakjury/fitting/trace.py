@@ -8,9 +8,10 @@ from peakjury.fitting.components import Fit, FittedRegion, baseline_of, describe
 from peakjury.fitting.entropy import sharpened_positions
 from peakjury.fitting.mixture import fit_mixture
 from peakjury.fitting.model import WIDTH, Model, Solution, Window
+from peakjury.fitting.noise import local_noise, noise_weights, rounding_noise, smooth_noise
 from peakjury.fitting.regions import MOST_SEEDS, Region, split
-from peakjury.fitting.seeds import curvature_seeds, local_noise, resample, rounding_noise
-from peakjury.fitting.selection import Search
+from peakjury.fitting.seeds import curvature_seeds, resample
+from peakjury.fitting.selection import Search, evident_peaks
 from peakjury.fitting.settings import Settings
 from peakjury.fitting.shapes import FWHM_PER_SIGMA, SHAPES
 
@@ -29,33 +30,68 @@ def fit_trace(x: np.ndarray, y: np.ndarray, seeds: np.ndarray | None = None, set
     seeds = curvature_seeds(*resample(x, y)) if seeds is None else np.asarray(seeds, np.float64).reshape(-1, 2)
     seeds = seeds[(seeds[:, 0] >= x[0]) & (seeds[:, 0] <= x[-1]) & (seeds[:, 1] > 0)]
     seeds = seeds[np.argsort(seeds[:, 0])]
+    clipped = _saturation(y)
+    if clipped.any():
+        return _fit_flanks(x, y, clipped, seeds, settings)
+    return _fit_regions(x, y, seeds, settings)
+
+
+def _fit_flanks(x: np.ndarray, y: np.ndarray, clipped: np.ndarray, seeds: np.ndarray, settings: Settings) -> Fit:
+    """Fit without the clipped points. The corners of a flat top look like two peaks, so it gets one seed instead."""
+    tops = x[np.flatnonzero(np.diff(clipped)).reshape(-1, 2) + np.array([0, 1])]
+    if settings.search:
+        inside = (np.abs(seeds[:, :1] - tops.mean(axis=1)) < 0.8 * np.diff(tops)[:, 0]).any(axis=1)
+        seeds = np.vstack([seeds[~inside], np.column_stack([tops.mean(axis=1), 1.5 * np.diff(tops)[:, 0]])])
+    fit = _fit_regions(x[~clipped], y[~clipped], seeds[np.argsort(seeds[:, 0])], settings)
+    for region in fit.regions:
+        for k, peak in enumerate(region.components):
+            if np.searchsorted(tops.ravel(), peak.position) % 2:
+                region.components[k] = replace(peak, flags=f"saturated;{peak.flags}".rstrip(";"))
+    return fit
+
+
+def _fit_regions(x: np.ndarray, y: np.ndarray, seeds: np.ndarray, settings: Settings) -> Fit:
     if settings.fwhm is not None:
         seeds[:, 1] = np.maximum(seeds[:, 1], settings.fwhm)
+    ripple = smooth_noise(y)
+    if ripple and settings.search:
+        before, apex, after = np.interp(seeds[:, 0] + np.outer([-1, 0, 1], seeds[:, 1]), x, y)
+        seeds = seeds[apex - (before + after) / 2 > 2.0 * ripple]
     # An exponential describes a whole trace, and a short stretch of it could not settle its rate.
     whole = len(seeds) == 0 or (settings.baseline == "exponential" and len(seeds) <= 2 * MOST_SEEDS)
     regions = [Region(slice(0, len(x)), seeds)] if whole else split(x, y, seeds)
-    least_noise = max(rounding_noise(y), 1e-6 * np.ptp(y))
+    least_noise = max(rounding_noise(y), ripple, 1e-6 * np.ptp(y))
     fitted = [_fit_region(x, y, region, settings, least_noise) for region in regions]
     return Fit([region for region in fitted if region.components])
 
 
 def _fit_region(x: np.ndarray, y: np.ndarray, region: Region, settings: Settings, least_noise: float) -> FittedRegion:
     x, y, (low, high) = x[region.points], y[region.points], region.owns
+    ends, ground = np.clip([low, high], x[0], x[-1]), None
+    if region.ground is not None and settings.baseline != "none" and settings.method != "em":
+        ground, settings = np.interp(x, x[[0, -1]], region.ground), replace(settings, baseline="none")
+        y = y - ground
     keep_zero = settings.baseline in ("none", "exponential") or settings.method == "em"
-    window = Window.of(x, y[None], least_noise, keep_zero)
-    solution = _solve(window, region.seeds, settings) if len(x) > 3 * len(region.seeds) + 1 else None
-    ends = np.clip([low, high], x[0], x[-1])
+    solution = None
+    if len(x) > 3 * len(region.seeds) + 1:
+        solution = _solve(Window.of(x, y[None], least_noise, keep_zero), region.seeds, settings)
     if solution is None:
         level = 0.0 if settings.baseline == "none" else Window.floor(y)
         components, baseline, levels = unfitted(x, y, level, region.seeds), "constant", np.full(2, level)
     else:
-        components, baseline = describe(solution), solution.model.baseline
-        if settings.widths == "auto" and solution.model.widths == "shared" and len(components) > 1:
-            untied = replace(solution.model, widths="free").fit(solution.window)
-            components = [own.doubting(other) for own, other in zip(components, describe(untied), strict=True)]
+        window, components, baseline = solution.window, describe(solution), solution.model.baseline
         levels = baseline_of(solution, (ends - window.origin[0]) / window.unit[0])[0]
-    owned = [component for component in components if low <= component.position < high]
-    return FittedRegion(owned, ends[0], ends[1], baseline, levels[0], levels[1])
+        if settings.widths == "auto" and solution.model.widths == "shared" and len(components) > 1:
+            untied = describe(replace(solution.model, widths="free").fit(window))
+            components = [own.doubting(other) for own, other in zip(components, untied, strict=True)]
+    components = [peak for peak in components if low <= peak.position < high]
+    if ground is not None:
+        slope, baseline, levels = (ground[-1] - ground[0]) / np.ptp(x), "linear", np.interp(ends, x, ground)
+        components = [
+            replace(peak, baseline=float(np.interp(peak.position, x, ground)), baseline_slope=slope)
+            for peak in components
+        ]
+    return FittedRegion(components, ends[0], ends[1], baseline, levels[0], levels[1])
 
 
 def _solve(window: Window, seeds: np.ndarray, settings: Settings) -> Solution | None:
@@ -75,14 +111,13 @@ def _solve(window: Window, seeds: np.ndarray, settings: Settings) -> Solution | 
         narrowest = peaks[0, :, WIDTH].min(initial=0.05) * FWHM_PER_SIGMA / window.step
         pooled = max(int(narrowest / _SEARCH_POINTS), len(window.x) // 4000)
         window = _weigh(model.fit(window))
-        model = Search(window.pool(pooled), settings).best(model).model
+        model = Search(window.pool(pooled), settings, evident_peaks(window, peaks[0])).best(model).model
     else:
         model = model.with_shape(SHAPES[settings.shape])
     solution = model.fit(window, 1e-14, 100)
-    weighed = _weigh(solution)
-    if weighed is not window:
+    if (weighed := _weigh(solution)) is not window:
         solution = solution.model.fit(weighed, 1e-14, 100)
-    if not solution.converged and not solution.model.fit(weighed, 1e-5, 100).converged:
+    if not solution.converged and not solution.model.fit(solution.window, 1e-5, 100).converged:
         return None
     return solution if solution.free < len(window.x) and np.isfinite(solution.squares) else None
 
@@ -102,19 +137,20 @@ def _of_known_width(window: Window, seeds: np.ndarray, fwhm: float, settings: Se
 
 
 def _weigh(solution: Solution) -> Window:
-    """Weight the points if the noise clearly grows with the signal, as it does for counts.
-
-    The variance is taken as linear in the fitted signal. Fourth differences of the residual measure it, because they
-    are blind to a smooth misfit.
-    """
-    window, level = solution.window, solution.fitted[0] - solution.fitted[0].min()
-    if len(level) < 30 or not level.max() > 0:
+    """Return the window with the weights that the fit's residual calls for."""
+    window, fitted = solution.window, solution.fitted[0]
+    weights = noise_weights(fitted, window.y[0] - fitted, window.least_noise)
+    if weights is None and window.weight.min() == 1.0:
         return window
-    rough = np.diff(window.y[0] - solution.fitted[0], 4) ** 2 / 70.0 + window.least_noise**2 / 4
-    variances = 1.0 + np.array([0.0, 3.0, 10.0, 30.0, 100.0, 300.0, 1000.0])[:, None] * (level / level.max())
-    inner = variances[:, 2:-2]
-    deviance = len(rough) * np.log((rough / inner).mean(axis=1)) + np.log(inner).sum(axis=1)
-    best = int(deviance.argmin())
-    if deviance[0] - deviance[best] < 35.0:
-        return window if window.weight.min() == 1.0 else replace(window, weight=np.ones(window.y.shape))
-    return replace(window, weight=1.0 / variances[best : best + 1])
+    return replace(window, weight=np.ones(window.y.shape) if weights is None else weights[None])
+
+
+def _saturation(y: np.ndarray) -> np.ndarray:
+    """Mark the points that a detector clipped: three or more in a row at the greatest value, after a steep rise."""
+    top = y == y.max()
+    edges = np.flatnonzero(np.diff(top, prepend=False, append=False)).reshape(-1, 2)
+    clipped = np.zeros(len(y), bool)
+    for start, end in edges[np.diff(edges)[:, 0] >= 3]:
+        if start > 1 and end < len(y) - 1 and y[start] - y[start - 2] > 6.0 * rounding_noise(y):
+            clipped[start:end] = True
+    return clipped

@@ -100,8 +100,10 @@ def _label(axes: "Axes", peaks: list[Component], curve: Spectrum) -> None:
     for peak in sorted(peaks, key=lambda peak: -peak.height):
         if len(taken) < _MOST_LABELS and all(abs(peak.position - at) > 0.05 * np.ptp(curve.x) for at in taken):
             taken.append(peak.position)
-            decimals = max(2 - int(np.floor(np.log10(peak.fwhm))) - 1, 0)
-            top = max(peak.baseline + peak.height, np.interp(peak.position, curve.x, curve.intensity))
+            decimals = max(1 - int(np.floor(np.log10(peak.fwhm))), 0)
+            top = curve.intensity[np.abs(curve.x - peak.position) < peak.fwhm / 3].max(
+                initial=peak.baseline + peak.height
+            )
             text = f"{peak.position:.{decimals}f}" if decimals < 7 else f"{peak.position:.5g}"
             axes.annotate(text, (peak.position, top), (0, 5), textcoords="offset points", ha="center", size="small")
 
