@@ -34,6 +34,7 @@ _PLACES = {
     "apex_y": ["y", "mobility", "inverse reduced mobility", "1/K0", "drift time"],
 }
 _SAME_MZ = 0.055
+_LONGEST_RUN_MIN = 720
 
 
 def read_annotations(source: Source, q_value: float = 0.01) -> pd.DataFrame:
@@ -68,8 +69,14 @@ def _from_table(table: pd.DataFrame, source: Source) -> pd.DataFrame:
         )
     if ("start_s" in table) != ("end_s" in table) or not {"apex_s", "start_s", "present"} & set(table):
         raise InputError(f"{describe(source)} does not say where peaks are. Add apex_s, or both start_s and end_s.")
+    implied = "min" if from_skyline else None
+    if from_skyline and table["start_s"].median() > _LONGEST_RUN_MIN:
+        implied = "s"
+        log.warning(
+            f"{describe(source)}: took the times as seconds, as Skyline would, since they are too late for minutes."
+        )
     for name, stems in _STEMS.items():
-        unit = (stated_unit(table, name, stems) or ("min" if from_skyline else None)) if name in table else "s"
+        unit = (stated_unit(table, name, stems) or implied) if name in table else "s"
         if unit is None:
             raise InputError(
                 f"{describe(source)}: column {spelled[name]!r} states no unit. Name it {name} or {name[:-1]}min."

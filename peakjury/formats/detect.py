@@ -18,10 +18,10 @@ from peakjury.formats.markup import root_name
 from peakjury.formats.mzml import iter_mzml
 from peakjury.formats.names import run_name
 from peakjury.formats.options import ReadOptions
-from peakjury.formats.parquet import holds_lists
+from peakjury.formats.parquet import holds_lists, is_parquet
 from peakjury.formats.records import Scan
 from peakjury.formats.sqlite import is_sqlite, open_database, tables
-from peakjury.formats.table import is_parquet, read_table
+from peakjury.formats.table import read_table
 from peakjury.formats.transitions import PRECURSOR_NAMES
 
 __all__ = ["Format", "detect_kind", "format_of", "list_files", "not_data", "run_name"]

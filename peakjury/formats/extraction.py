@@ -45,7 +45,10 @@ class Extractor:
         listed = transitions.loc[transitions["product_mz"].isna(), "analyte"]
         extra = transitions[~transitions["analyte"].isin(listed)].drop_duplicates("analyte")
         extra = extra.assign(product_mz=np.nan, library_intensity=np.nan, trace="precursor", extra=True)
-        self.targets = pd.concat([transitions.assign(extra=False), extra]).sort_index(kind="stable", ignore_index=True)
+        targets = pd.concat([transitions.assign(extra=False), extra])
+        self.targets = targets.iloc[np.argsort(pd.factorize(targets["analyte"])[0], kind="stable")].reset_index(
+            drop=True
+        )
         self.precursor, self.mobility = (self.targets[name].to_numpy() for name in ("precursor_mz", "mobility"))
         self.polarity, self.ms1 = self.targets["polarity"].to_numpy(), self.targets["product_mz"].isna().to_numpy()
         self.by_precursor = np.argsort(self.precursor, kind="stable")
@@ -58,6 +61,7 @@ class Extractor:
         self.channels: dict[tuple, _Channel | None] = {}
         self.searches: dict[_Channel, tuple[np.ndarray, np.ndarray]] = {}
         self.levels: set[int] = set()
+        self.unbounded: set[float] = set()
         self.time_stated = True
 
     def add(self, scan: Scan) -> None:
@@ -87,6 +91,7 @@ class Extractor:
                 reach = self.options.isolation_reach()
                 below, above = reach or (_WIDE, _WIDE)
                 low, high, unbounded = target - below, target + above, None if reach else target
+                self.unbounded.add(round(target, 2))
         first, end = np.searchsorted(self.precursors, low), np.searchsorted(self.precursors, high, "right")
         rows = np.sort(self.by_precursor[first:end])
         rows = rows[(self.ms1[rows] == (scan.level == 1)) & (self.polarity[rows] * scan.polarity >= 0)]
@@ -184,14 +189,12 @@ class Extractor:
 
     def _unstated_reach(self, channels: list[_Channel]) -> float:
         """Say how far windows of unknown width reach: hardly at all if they sit on the precursors, as in PRM."""
-        unbounded = [channel for channel in channels if channel.unbounded]
-        centres = np.unique([channel.unbounded for channel in unbounded])
-        hits = [np.abs(self.precursor[channel.rows] - channel.unbounded).min() < 0.05 for channel in unbounded]
-        if (
-            len(centres) < 2
-            or np.mean(hits) >= 0.5
-            or np.ptp(np.diff(centres)) > 0.5 * np.diff(centres).max() > 0 < sum(hits)
-        ):
+        centres = np.array(sorted(self.unbounded))
+        if len(centres) < 2 or not any(channel.unbounded for channel in channels):
+            return _NARROW
+        precursors = np.unique(self.precursor)
+        hits = (np.searchsorted(precursors, centres + 0.05) > np.searchsorted(precursors, centres - 0.05)).sum()
+        if 2 * hits >= min(len(centres), len(precursors)):
             return _NARROW
         log.warning(
             f"{self.path} does not say how wide its isolation windows are, so each precursor takes the nearest. "

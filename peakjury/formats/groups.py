@@ -36,9 +36,12 @@ def conform(columns: Mapping[str, object], source: object, first_row: int = 1) -
     for field in SCHEMA:
         if field.name in columns:
             try:
-                column = pa.table({"given": columns[field.name]})["given"]
+                given = columns[field.name]
+                if field.type == SERIES and isinstance(given, pd.Series) and given.dtype == object:
+                    given = [None if row is None else np.asarray(row, np.float64) for row in given]
+                column = pa.table({"given": given})["given"]
                 done[field.name] = column.cast(field.type, safe=False).combine_chunks()
-            except (pa.ArrowException, TypeError) as error:
+            except (pa.ArrowException, TypeError, ValueError) as error:
                 wanted = {pa.string(): "text", SERIES: "lists of numbers", pa.bool_(): "true or false"}
                 problem = f"column {field.name!r} must hold {wanted.get(field.type, 'numbers')}"
                 raise InputError(f"{source}: {problem} ({str(error)[:120]}).") from None
@@ -55,9 +58,9 @@ def conform(columns: Mapping[str, object], source: object, first_row: int = 1) -
     refuse(pc.not_equal(*lengths), "time_s and intensity differ in length")
     rows = len(done["run"])
     done["trace"] = pc.fill_null(done["trace"], "")
-    given = done.get("molecule", pa.nulls(rows, pa.string()))
-    unnamed = pc.fill_null(pc.equal(given, ""), True)
-    done["molecule"] = pc.if_else(unnamed, molecules(done["analyte"]), given) if pc.any(unnamed).as_py() else given
+    named = done.get("molecule", pa.nulls(rows, pa.string()))
+    unnamed = pc.fill_null(pc.equal(named, ""), True)
+    done["molecule"] = pc.if_else(unnamed, molecules(done["analyte"]), named) if pc.any(unnamed).as_py() else named
     done["decoy"] = pc.coalesce(
         done.get("decoy", pa.nulls(rows, pa.bool_())), pc.starts_with(done["analyte"], "DECOY_")
     )

@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
@@ -36,7 +37,7 @@ class Layout:
 
 def plain(name: object) -> str:
     """Reduce a column name to its letters and digits in lower case, so that spellings compare equal."""
-    return "".join(filter(str.isalnum, str(name).casefold()))
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", str(name)).casefold()))
 
 
 def is_remark(line: str) -> bool:
@@ -149,7 +150,7 @@ def _below(rows: Sequence[Row], at: int, width: int, used: int = 0) -> Layout:
 
 def _remarked_header(row: Row, width: int) -> list[str] | None:
     """Read column names from a line such as ``# mz intensity`` or ``Data: y x``."""
-    names = list(row)
+    names = row[0].split() if len(row) == 1 else list(row)
     if names and (names[0] == "#" or names[0].endswith(":")):
         names = names[1:]
     elif not (names and names[0].startswith("#")):

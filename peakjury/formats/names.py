@@ -2,6 +2,7 @@
 
 import os
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -10,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from peakjury.core.files import StrPath
+from peakjury.formats.layout import plain
 
 MZ_NAME = r"mz(\d+(?:\.\d+)?)-?(?:#\d+)?"
 """An analyte of which only the precursor is known. A minus marks negative ions."""
@@ -52,7 +54,7 @@ class Analyte(NamedTuple):
         return cls(name, found["charge"] or "", found["label"] or "", bool(found["decoy"]), found["copy"] or "")
 
     def __str__(self) -> str:
-        label = "" if self.label.lower() == "light" else self.label
+        label = "" if plain(self.label) == "light" else self.label
         if label and not label.lower().startswith(("light", "medium", "heavy")):
             label = f"heavy {label}"
         prefix = "DECOY_" if self.decoy and not self.name.startswith("DECOY_") else ""
@@ -72,7 +74,7 @@ def is_peptide(name: str) -> bool:
 def comparable(name: str) -> str:
     """Spell a sequence so that ``M[+15.99]`` equals ``M(UniMod:35)``, and the usual alkylation of C goes unsaid."""
     if not is_peptide(name):
-        return name.casefold()
+        return _folded(name)
 
     def whole_mass(found: re.Match[str]) -> str:
         inside = found[0][1:-1].lower()
@@ -120,17 +122,20 @@ def run_name(path: StrPath) -> str:
     return _ENDINGS.sub("", re.split(r"[\\/]", os.fspath(path).rstrip("\\/"))[-1])
 
 
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).strip().casefold()
+
+
 def match_runs(names: Iterable[str], runs: Iterable[str]) -> dict[str, str]:
     """Map each of ``names`` to the one of ``runs`` that it means, with or without folder, ending and letter case."""
     known = set(runs)
     short: dict[str, list[str]] = {}
     for run in known:
-        short.setdefault(run_name(run).casefold(), []).append(run)
+        short.setdefault(_folded(run_name(run)), []).append(run)
     matched = {}
     for name in set(names):
-        options = [run for run in (name, run_name(name)) if run in known][:1] or short.get(
-            run_name(name).casefold(), []
-        )
+        exact = [run for run in (name, run_name(name)) if run in known]
+        options = exact[:1] or short.get(_folded(run_name(name)), [])
         if len(options) == 1:
             matched[name] = options[0]
     return matched

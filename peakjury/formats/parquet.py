@@ -1,8 +1,9 @@
-"""Traces in Parquet, read in bounded memory however their rows are ordered."""
+"""Opening Parquet files, and reading traces from them in bounded memory however their rows are ordered."""
 
+import io
 import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -10,16 +11,55 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from peakjury.core.errors import InputError
+from peakjury.core.files import StrPath
 from peakjury.formats import groups
 from peakjury.formats.groups import SCHEMA, conform, group_hashes, group_starts, regroup
 from peakjury.formats.layout import plain
-from peakjury.formats.table import open_parquet
+from peakjury.formats.source import check_expansion, damaged, first_bytes
 
 MOST_VALUES_PER_BYTE = 5000
 """Run-length coding can pack endless lists into a few bytes. Real files stay under 10 values a byte."""
 _PILE_POINTS = 8_000_000
 _MOST_PILES = 200
+
+
+def is_parquet(path: StrPath) -> bool:
+    """Say whether a file begins as Parquet does."""
+    return first_bytes(path, 4) == b"PAR1"
+
+
+@contextmanager
+def open_parquet(path: StrPath) -> Iterator[pq.ParquetFile]:
+    """Open a Parquet file. Whatever Arrow cannot read inside the block becomes an ``InputError``."""
+    try:
+        with pq.ParquetFile(path, buffer_size=1 << 20, pre_buffer=False) as file:
+            check_expansion(path, sum(file.metadata.row_group(at).total_byte_size for at in range(file.num_row_groups)))
+            _check_footer(path, file.metadata)
+            if (points := _count_points(file)) > max(50_000_000, MOST_VALUES_PER_BYTE * Path(path).stat().st_size):
+                raise damaged(path, f"it declares {points:,} values, far more than a file of its size holds")
+            yield file
+    except (pa.ArrowException, OSError, UnicodeError) as error:
+        raise damaged(path, error) from None
+
+
+class _Sealed(io.FileIO):
+    """A file that shows its size and gives no data."""
+
+    asked = False
+
+    def read(self, _size: int | None = -1, /) -> bytes:
+        self.asked = True
+        return b""
+
+
+def _check_footer(path: StrPath, metadata: pq.FileMetaData) -> None:
+    """Have Arrow plan a read, which raises on damaged column metadata. Merely looking at that ends the process."""
+    with _Sealed(path) as sealed:
+        try:
+            next(pq.ParquetFile(sealed, metadata=metadata, pre_buffer=True).iter_batches(1, use_threads=False), None)
+        except (pa.ArrowException, OSError):
+            if not sealed.asked:
+                raise
 
 
 def holds_lists(path: Path) -> bool:
@@ -35,7 +75,7 @@ def read_parquet(path: Path) -> Iterator[pa.Table]:
         names = {name: spelled[plain(name)] for name in SCHEMA.names if plain(name) in spelled}
         if not set(groups.REQUIRED) <= set(names):
             conform(names, path)
-        points, rows = _count_points(file, path), file.metadata.num_rows
+        points, rows = _count_points(file), file.metadata.num_rows
         step = int(np.clip(groups.PART_POINTS / 4 * rows / max(points, 1), 1, 16_384))
 
         def batches() -> Iterator[pa.Table]:
@@ -54,12 +94,9 @@ def read_parquet(path: Path) -> Iterator[pa.Table]:
         yield from _sorted(batches(), np.repeat((group * piles // (group.max() + 1)).astype(np.uint8), lengths))
 
 
-def _count_points(file: pq.ParquetFile, path: Path) -> int:
+def _count_points(file: pq.ParquetFile) -> int:
     chunks = [file.metadata.row_group(at) for at in range(file.num_row_groups)]
-    points = sum(max((chunk.column(at).num_values for at in range(chunk.num_columns)), default=0) for chunk in chunks)
-    if points > max(50_000_000, MOST_VALUES_PER_BYTE * path.stat().st_size):
-        raise InputError(f"{path} declares {points:,} points, far more than a file of its size holds. Export it again.")
-    return int(points)
+    return sum(max((chunk.column(at).num_values for at in range(chunk.num_columns)), default=0) for chunk in chunks)
 
 
 def _stretches(file: pq.ParquetFile, keys: list[str]) -> tuple[np.ndarray, np.ndarray]:

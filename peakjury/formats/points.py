@@ -32,7 +32,7 @@ def has(header: set[str], column: str) -> bool:
 
 def read_points(source: Source, options: ReadOptions) -> pa.Table:
     """Read a long or wide table. Without a ``run`` column the run is the file's name, and likewise the analyte."""
-    header = {plain(name) for name in read_table(source, preview=True).columns}
+    header = set(map(plain, source if isinstance(source, pd.DataFrame) else read_table(source, preview=True)))
     wide = has(header, "time_s") and not has(header, "intensity") and not has(header, "trace")
     names = {name: more for name, more in _LONG.items() if not (wide and name == "intensity")}
     text = [*_KEYS, "molecule", "decoy"]
@@ -51,10 +51,16 @@ def read_points(source: Source, options: ReadOptions) -> pa.Table:
     if wide:
         table = _lengthen(table, source, options)
     default = "traces" if isinstance(source, pd.DataFrame) else run_name(source)
-    for name in _KEYS:
-        if name not in table:
-            table[name] = "intensity" if name == "trace" else default
+    if "trace" not in table and "product_mz" in table:
+        table["trace"] = table["product_mz"].map(str)
+    absent = [name for name in _KEYS if name not in table]
+    for name in absent:
+        table[name] = "intensity" if name == "trace" else default
     trace = table.groupby(list(_KEYS), sort=False).ngroup().to_numpy()
+    if absent:
+        again = pd.DataFrame({"trace": trace, "time": table["time_s"].to_numpy()}).dropna().duplicated()
+        problem = f"the times start again, as if another trace began. Add the column {' or '.join(absent)}."
+        refuse_rows(table.iloc[again.index], again & (again.mean() > 0.4), source, problem)
     order, lengths = np.argsort(trace, kind="stable"), np.bincount(trace)
     firsts = table.iloc[order[np.cumsum(lengths) - lengths]]
     lists = {name: series(table[name].to_numpy()[order], lengths) for name in ("time_s", "intensity")}

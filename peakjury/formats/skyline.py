@@ -38,7 +38,7 @@ def read_export(path: Path) -> pa.Table:
     if table.empty:
         raise InputError(f"{path} holds no chromatograms but TIC or base peak. Export precursors or products.")
     refuse_rows(table, table["run"] == "", path, "the file has no name. Fill in FileName.")
-    table = table.reindex(columns=list(_EXPORT)).fillna(dict.fromkeys(text, ""))
+    table = table.assign(**{name: "" if name in text else np.nan for name in _EXPORT if name not in table})
     (times, counts), (intensities, others) = (_lists(table, name, path) for name in ("times", "intensities"))
     refuse_rows(table, counts != others, path, "Times and Intensities differ in length. Export the file again.")
     parts = zip(table["name"], table["charge"], table["label"], strict=True)

@@ -5,8 +5,7 @@ import gzip
 import io
 import re
 import unicodedata
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from itertools import chain
 from pathlib import Path
 
@@ -22,15 +21,16 @@ from peakjury.core.files import StrPath, whole_file
 from peakjury.formats import numbers as spelling
 from peakjury.formats.cells import read_cells
 from peakjury.formats.layout import plain
-from peakjury.formats.source import check_expansion, damaged, first_bytes
+from peakjury.formats.parquet import is_parquet, open_parquet
 
 Source = StrPath | pd.DataFrame
 Names = Mapping[str, Sequence[str]]
 
 _FORMULA = r"^('*[=+\-@\t\r])"
 _ESCAPED = r"^'('*[=+\-@\t\r])"
-_TRUTH = {"1": 1, "1.0": 1, "true": 1, "yes": 1, "y": 1, "wahr": 1, "vrai": 1}
-_TRUTH |= {"0": 0, "0.0": 0, "false": 0, "no": 0, "n": 0, "falsch": 0, "faux": 0}
+_INVISIBLE = {0xA0: " ", 0x202F: " ", 0x200B: None, 0xFEFF: None}
+_TRUTH = {"1": 1, "true": 1, "yes": 1, "y": 1, "wahr": 1, "vrai": 1}
+_TRUTH |= {"0": 0, "false": 0, "no": 0, "n": 0, "falsch": 0, "faux": 0}
 
 
 def read_table(
@@ -66,10 +66,7 @@ def read_table(
         columns = [source.iloc[:, at] for at in range(len(found))]
     elif is_parquet(source):
         with open_parquet(source) as file:
-            stored = (
-                pa.Table.from_batches([next(file.iter_batches(400))]) if preview and file.metadata.num_rows else None
-            )
-            stored = file.read() if stored is None else stored
+            stored = pa.table(next(file.iter_batches(400))) if preview and file.metadata.num_rows else file.read()
             stored.validate(full=True)
         found, columns, lines = stored.column_names, stored.columns, np.arange(stored.num_rows) + 1
     else:
@@ -122,25 +119,9 @@ def truths(table: pd.DataFrame, column: str, source: Source) -> pd.Series:
     return values
 
 
-def is_parquet(path: StrPath) -> bool:
-    """Say whether a file begins as Parquet does."""
-    return first_bytes(path, 4) == b"PAR1"
-
-
-@contextmanager
-def open_parquet(path: StrPath) -> Iterator[pq.ParquetFile]:
-    """Open a Parquet file. Whatever Arrow cannot read inside the block becomes an ``InputError``."""
-    try:
-        with pq.ParquetFile(path, buffer_size=1 << 20, pre_buffer=False) as file:
-            groups = range(file.num_row_groups)
-            check_expansion(path, sum(file.metadata.row_group(at).total_byte_size for at in groups))
-            yield file
-    except (pa.ArrowException, OSError, UnicodeError) as error:
-        raise damaged(path, error) from None
-
-
 def _choose(found: list, spellings: Names, required: Collection[str], path: str) -> dict[object, int]:
-    plains, chosen = [plain(name) for name in found], {}
+    plains = [plain(name) for name in found]
+    chosen: dict[object, int] = {}
     for key, options in spellings.items():
         if best := next((option for option in options if option in plains), None):
             if plains.count(best) > 1:
@@ -148,7 +129,7 @@ def _choose(found: list, spellings: Names, required: Collection[str], path: str)
             chosen[key] = plains.index(best)
     if missing := [key for key in required if key not in chosen]:
         raise InputError(f"{path} has no column {some(missing, 9)}; it has {some(found, 12)}. Add or rename columns.")
-    return dict(chosen.items())
+    return chosen
 
 
 def _label(found: list, columns: Sequence) -> dict[object, int]:
@@ -212,11 +193,14 @@ def _read_numbers(columns: dict, lines: np.ndarray, path: str, strict: bool, len
 def _as_pandas(column: pa.ChunkedArray, escaped: bool) -> np.ndarray | pd.Series:
     if column.type != pa.string():
         return column.to_numpy()
-    column = pc.utf8_trim_whitespace(pc.fill_null(column, ""))
+    column = pc.fill_null(column, "")
+    if not pc.all(pc.string_is_ascii(column), min_count=0).as_py():
+        distinct = pc.unique(column)
+        composed = [unicodedata.normalize("NFC", cell).translate(_INVISIBLE) for cell in distinct.to_pylist()]
+        column = pa.array(composed, pa.string()).take(pc.index_in(column, distinct))
+    column = pc.utf8_trim_whitespace(column)
     if escaped and pc.any(pc.starts_with(column, "'")).as_py():
         column = pc.replace_substring_regex(column, _ESCAPED, r"\1")
-    if not pc.all(pc.string_is_ascii(column), min_count=0).as_py():
-        column = pa.chunked_array([[unicodedata.normalize("NFC", cell) for cell in column.to_pylist()]], pa.string())
     return column.to_pandas()
 
 

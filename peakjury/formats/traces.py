@@ -107,27 +107,26 @@ def _read_files(files: list[Path], options: ReadOptions) -> Iterator[pa.Table]:
     listed = None if options.transitions is None else read_transitions(options.transitions, options.library_time_unit)
     earlier: dict[str, list[tuple[Path, np.ndarray]]] = defaultdict(list)
     for path in files:
-        hashes, runs = [], set()
+        hashes: list[np.ndarray] = []
+        runs: set[str] = set()
         for table in _read_file(path, options, listed):
+            runs.update(own := pc.unique(table["run"]).to_pylist())
             if len(files) > 1:
-                starts, own = group_starts(table), pc.unique(table["run"]).to_pylist()
+                starts = group_starts(table)
                 hashes.append(group_hashes(table, starts))
-                runs.update(own)
                 for other, seen in dict(pair for run in own for pair in earlier[run]).items():
-                    again = seen[np.searchsorted(seen, hashes[-1]) % len(seen)] == hashes[-1]
-                    if again.any():
-                        run, analyte = (table[name][starts[again][0]].as_py() for name in ("run", "analyte"))
+                    if len(again := starts[seen[np.searchsorted(seen, hashes[-1]) % len(seen)] == hashes[-1]]):
+                        run, analyte = (table[name][again[0]].as_py() for name in ("run", "analyte"))
                         raise InputError(
                             f"{other} and {path} both hold {analyte!r} in run {run!r}. Give one, or rename one."
                         )
-            elif len(table):
-                hashes = [np.zeros(1, np.uint64)]
             yield table
-        if not sum(map(len, hashes)):
+        if not runs:
             raise InputError(f"{path} holds no traces. Export it again.")
-        seen = np.sort(np.concatenate(hashes))
-        for run in runs:
-            earlier[run].append((path, seen))
+        if hashes:
+            seen = np.sort(np.concatenate(hashes))
+            for run in runs:
+                earlier[run].append((path, seen))
 
 
 def _read_file(path: Path, options: ReadOptions, listed: pd.DataFrame | None) -> Iterable[pa.Table]:

@@ -1,0 +1,151 @@
+"""Speed and memory of the readers. Needs pyOpenMS, 2 GB of scratch space, and Linux for the memory figures.
+
+python benchmarks/formats.py [mzml] [extraction] [parquet]
+"""
+
+import base64
+import os
+import re
+import subprocess
+import sys
+import tempfile
+import time
+import zlib
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from peakjury.formats.groups import series
+from peakjury.formats.table import write_table
+from peakjury.formats.traces import iter_traces
+
+WINDOWS, POINTS, SPECTRA_BYTES = 32, 6000, 1e9
+
+
+def _seconds(work) -> float:
+    """The least CPU time of three runs."""
+    times = []
+    for _ in range(3):
+        start = time.process_time()
+        work()
+        times.append(time.process_time() - start)
+    return min(times)
+
+
+def _alone(code: str) -> tuple[float, float]:
+    """Run code in a new process. Return its CPU seconds, with imports, and its peak memory in MB."""
+    report = "import time; print(time.process_time()); print(open('/proc/self/status').read())"
+    out = subprocess.run([sys.executable, "-c", f"{code}\n{report}"], capture_output=True, text=True, check=True).stdout
+    return float(out.split()[0]), int(re.search(r"VmHWM:\s+(\d+)", out)[1]) * 1024 / 1e6
+
+
+def _term(accession: int, value: object = "", unit: str = "") -> str:
+    return f'<cvParam cvRef="MS" accession="MS:{accession}" name="" value="{value}" {unit}/>'
+
+
+def _arrays(axis: int, x: np.ndarray, y: np.ndarray) -> str:
+    arrays = ""
+    for kind, width, values in ((axis, 1000523, x), (1000515, 1000521, y.astype(np.float32))):
+        text = base64.b64encode(zlib.compress(values.tobytes(), 1)).decode()
+        arrays += (
+            f"<binaryDataArray>{_term(width)}{_term(1000574)}{_term(kind)}<binary>{text}</binary></binaryDataArray>"
+        )
+    return f"<binaryDataArrayList>{arrays}</binaryDataArrayList>"
+
+
+def _write_chromatograms(path: Path, count: int) -> None:
+    import pyopenms as oms
+
+    rng, run = np.random.default_rng(0), oms.MSExperiment()
+    for at in range(count):
+        trace, precursor, product = oms.MSChromatogram(), oms.Precursor(), oms.Product()
+        precursor.setMZ(400 + at // 6 * 0.1)
+        product.setMZ(300.0 + at % 6 * 100)
+        trace.setNativeID(str(at))
+        trace.setPrecursor(precursor)
+        trace.setProduct(product)
+        trace.set_peaks((at // 6 + 3.4 * np.arange(175), rng.exponential(100, 175).astype(np.float32)))
+        run.addChromatogram(trace)
+    file = oms.MzMLFile()
+    options = file.getOptions()
+    options.setCompression(True)
+    file.setOptions(options)
+    file.store(str(path), run)
+
+
+def mzml(folder: Path) -> None:
+    """Read chromatograms into NumPy arrays with pyOpenMS, and into named groups with peakjury."""
+    import pyopenms as oms
+
+    def theirs(path: Path) -> list:
+        oms.MzMLFile().load(str(path), run := oms.MSExperiment())
+        return [trace.get_peaks() for trace in run.getChromatograms()]
+
+    _write_chromatograms(folder / "generated.mzML", 24_000)
+    public = Path(os.environ.get("PEAKJURY_DATA", folder)) / "formats"
+    names = ["anubis_srm/101112_JT_pl4_21.mzML", "proteomicore_numpress/numprezzed.mzML", "openms/Spyogenes.chrom.mzML"]
+    print(f"{'chromatogram mzML':28}{'MB':>6}{'peakjury s':>12}{'pyOpenMS s':>12}{'ratio':>7}")
+    for path in [folder / "generated.mzML", *(public / name for name in names if (public / name).exists())]:
+        ours, peer = _seconds(lambda path=path: list(iter_traces(path))), _seconds(lambda path=path: theirs(path))
+        print(f"{path.name:28}{path.stat().st_size / 1e6:6.1f}{ours:12.3f}{peer:12.3f}{ours / peer:7.2f}")
+
+
+def extraction(folder: Path) -> None:
+    """Extract 60,000 transitions over the whole of a generated DIA run."""
+    rng, path, scan = np.random.default_rng(0), folder / "dia.mzML", 0
+    stock = [_arrays(1000514, np.sort(rng.uniform(200, 1500, POINTS)), rng.exponential(99, POINTS)) for _ in range(50)]
+    with path.open("w") as file:
+        file.write('<mzML xmlns="http://psi.hupo.org/ms/mzml"><run><spectrumList>')
+        while file.tell() < SPECTRA_BYTES:
+            when = _term(1000016, scan / 10, 'unitAccession="UO:0000010"')
+            window = _term(1000827, 412.5 + scan % WINDOWS * 25) + _term(1000828, 12.5) + _term(1000829, 12.5)
+            file.write(
+                f'<spectrum id="scan={scan}" defaultArrayLength="{POINTS}">{_term(1000511, 2)}<scanList><scan>{when}'
+                f"</scan></scanList><precursorList><precursor><isolationWindow>{window}</isolationWindow></precursor>"
+                f"</precursorList>{stock[scan % len(stock)]}</spectrum>"
+            )
+            scan += 1
+        file.write("</spectrumList></run></mzML>")
+    listed = pd.DataFrame({"analyte": np.arange(60_000) // 6, "Q1": np.repeat(rng.uniform(400, 1200, 10_000), 6)})
+    write_table(listed.assign(Q3=rng.uniform(200, 1500, 60_000)), folder / "list.csv")
+    seconds, memory = _alone(
+        "from peakjury.formats.traces import ReadOptions, convert\n"
+        f"runs = convert({str(path)!r}, {str(folder / 'out.parquet')!r}, ReadOptions({str(folder / 'list.csv')!r}))\n"
+        "assert runs.traces.sum() == 60_000"
+    )
+    print(f"extraction of 60,000 transitions from {scan:,} scans, 1 GB: {seconds:.1f} s, {memory:.0f} MB")
+    path.unlink()
+
+
+def parquet(folder: Path) -> None:
+    """Stream groups of 4 traces of 60 points, with their rows adjacent and scattered, and write a CSV of picks."""
+    rng, step = np.random.default_rng(0), 40_000
+    lists = {
+        "time_s": series(np.tile(np.arange(60.0), step), [60] * step),
+        "intensity": series(rng.poisson(20, 60 * step), [60] * step),
+    }
+    for order, count in (("adjacent", 1_000_000), ("scattered", 250_000)):
+        rows = np.arange(4 * count) if order == "adjacent" else rng.permutation(4 * count)
+        parts = (
+            pa.table({"run": part // 40_000, "analyte": part // 4 % 10_000, "trace": part % 4} | lists)
+            for part in rows.reshape(-1, step)
+        )
+        write_table(parts, path := folder / "traces.parquet")
+        seconds, memory = _alone(
+            "from peakjury.formats.traces import iter_traces\n"
+            f"assert sum(map(len, iter_traces({str(path)!r}))) == {4 * count}"
+        )
+        print(f"Parquet, {count:,} groups, {order}: {seconds / count * 1e3:.4f} ms a group, {memory:.0f} MB")
+    picks = pd.DataFrame(rng.uniform(0, 5000, (100_000, 7))).assign(run="run", analyte="PEPTIDEK/2", flags="")
+    ours = _seconds(lambda: write_table(picks, folder / "picks.csv"))
+    peer = _seconds(lambda: picks.to_csv(folder / "picks.csv", index=False))
+    print(f"CSV of picks: {ours / len(picks) * 1e3:.4f} ms a row, {ours / peer:.2f} of pandas' time")
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        for benchmark in (mzml, extraction, parquet):
+            if benchmark.__name__ in sys.argv[1:] or len(sys.argv) == 1:
+                benchmark(Path(scratch))
