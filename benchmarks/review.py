@@ -7,7 +7,6 @@ Opening is compared with a bare page that holds the same data and only parses th
 
 import re
 import shutil
-import statistics
 import sys
 import tempfile
 import time
@@ -24,11 +23,6 @@ from peakjury.report.review import review
 from peakjury.simulate.chromatograms import Assay, simulate_runs
 
 PAINTED = "new Promise(done => requestAnimationFrame(() => setTimeout(() => done(performance.now() / 1000))))"
-PRESS = """key => {
-    const start = performance.now();
-    document.body.dispatchEvent(new KeyboardEvent("keydown", {key, bubbles: true}));
-    return performance.now() - start;
-}"""
 
 
 def copies(table, count):
@@ -37,16 +31,34 @@ def copies(table, count):
         yield table.assign(analyte=f"C{copy:03d}" + table["analyte"])
 
 
+def processor_time(page):
+    """Return the processor seconds that the page's process has used, which other work on the machine leaves alone."""
+    tools = page.context.new_cdp_session(page)
+    tools.send("Performance.enable")
+    return next(
+        each["value"] for each in tools.send("Performance.getMetrics")["metrics"] if each["name"] == "ProcessTime"
+    )
+
+
 def opened(browser, path):
-    """Return the least of five times from navigation to the first painted frame, and the page as last opened."""
+    """Return the least wall and processor seconds to the first painted frame in five tries, and the open page."""
     times, page = [], None
     for _ in range(5):
         if page:
             page.close()
         page = browser.new_page(viewport={"width": 1440, "height": 860})
         page.goto(path.as_uri(), timeout=120_000)
-        times.append(page.evaluate(PAINTED))
-    return min(times), page
+        times.append((page.evaluate(PAINTED), processor_time(page)))
+    return *np.min(times, axis=0), page
+
+
+def answered(page, key, presses):
+    """Return the processor seconds from a key to the next painted frame."""
+    start = processor_time(page)
+    for _ in range(presses):
+        page.keyboard.press(key)
+        page.evaluate(PAINTED)
+    return (processor_time(page) - start) / presses
 
 
 def measure(browser, folder, traces, picks, groups):
@@ -61,13 +73,12 @@ def measure(browser, folder, traces, picks, groups):
 
     data = re.search(r'<script id="data".*?</script>', path.read_text(encoding="utf-8"))[0]
     (folder / "bare.html").write_text(f"<meta charset=utf-8>{data}<script>JSON.parse(data.textContent)</script>")
-    bare, page = opened(browser, folder / "bare.html")
+    _, bare, page = opened(browser, folder / "bare.html")
     page.close()
-    seconds, page = opened(browser, path)
+    seconds, processor, page = opened(browser, path)
     row = {"groups": len(picks), "write, CPU s": written, "MB": path.stat().st_size / 1e6, "open, s": seconds}
-    row["open / bare"] = seconds / bare
-    row["accept and next, ms"] = statistics.median(page.evaluate(PRESS, "Enter") for _ in range(30))
-    row["overview, ms"] = float(page.evaluate(PRESS, "o"))
+    row |= {"open, CPU s": processor, "CPU / bare": processor / bare}
+    row |= {"accept and next, CPU s": answered(page, "Enter", 30), "overview, CPU s": answered(page, "o", 1)}
     page.close()
     return row
 

@@ -31,7 +31,8 @@ def chromatogram_page(
     model: ModelSource,
 ) -> dict[str, Any]:
     """Return every group's pick, and the traces and rivals of the ``limit`` most doubtful groups."""
-    best = picks.drop_duplicates(GROUP).sort_values(["analyte", "run"], ignore_index=True)
+    best = picks.drop_duplicates(GROUP)
+    best = best.iloc[np.lexsort([numbered(best[name])[0] for name in GROUP])].reset_index(drop=True)
     earlier = _earlier(annotations, best)
     differs = disagreements(best, earlier, rows_in(best, earlier))
     decoy = (best["analyte"].str.startswith("DECOY_") | best.get("decoy", False)).to_numpy() & (differs != 1)

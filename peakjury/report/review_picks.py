@@ -1,6 +1,7 @@
 """What the review page holds of picks and of earlier annotations, whatever the kind of signal."""
 
 import hashlib
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -23,9 +24,9 @@ def words(table: pd.DataFrame, name: str) -> pd.Series:
 
 
 def numbered(names: pd.Series) -> tuple[np.ndarray, list[str]]:
-    """Return each name's place among the distinct names, and those names in sorted order."""
-    places, distinct = pd.factorize(names, sort=True)
-    return places.astype(np.int32), list(distinct)
+    """Return each name's place among the distinct names, and those names in order, ``run2`` before ``run10``."""
+    distinct = sorted(names.unique(), key=lambda name: (re.sub(r"\d+", lambda digits: digits[0].zfill(20), name), name))
+    return pd.Index(distinct).get_indexer(names).astype(np.int32), distinct
 
 
 def finite(value: float) -> float | None:

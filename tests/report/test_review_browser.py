@@ -65,7 +65,7 @@ def test_train_learns_from_what_the_page_exports(visit, export, cli, tmp_path):
     assert ((taught["end_s"] - picked["end_s"]) / width).median() == pytest.approx(0.5, abs=0.02)
     assert len(taught) == 21
 
-    model = tmp_path / "lab.model"
+    model = tmp_path / "lab.pjm"
     assert cli("train", data, "--annotations", labels, "--out", model, "--no-track").status == 0
     assert cli("pick", data, "--model", model, "--out", after).status == 0
     later = (pd.read_csv(after).set_index("analyte")["end_s"] - picked["end_s"]) / width

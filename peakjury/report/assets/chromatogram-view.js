@@ -114,7 +114,7 @@ const view = (() => {
   function refresh() {
     const won = pickOf(group.id) ? `Picked at ${clock(PICKS.apex[group.id])} ${display.unit}` : "Nothing was picked";
     const sure = known(group.confidence) ? ` with confidence ${fixed(group.confidence, 2)}` : "";
-    byId("reason").replaceChildren(won + sure, group.reason ? `: ${group.reason}.` : ".");
+    byId("reason").replaceChildren(`${won}${sure}.`, group.reason && ` Why it won: ${group.reason}.`);
     byId("reason").title = DATA.pipelines[PICKS.pipeline[group.id]];
     if (group.differs) byId("chips").prepend(chip("pick and annotation disagree", "flag"));
     byId("legend").replaceChildren(...legendOf(group, styles, (name) => {

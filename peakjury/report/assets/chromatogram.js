@@ -69,14 +69,22 @@ function apexLabels(chart, group, standing, onclick) {
   const holds = ({ peak }) => standing && peak.apex >= standing.start && peak.apex <= standing.end;
   const chosen = peaks.find(({ peak }) => sameBounds(peak, standing)) ?? peaks.find(holds);
   const placed = [];
+
+  /** The topmost pixel that a trace reaches between two columns. */
+  function heightOf(left, right) {
+    const within = ({ x, y }) => y.subarray(nearest(x, chart.xAt(left)), nearest(x, chart.xAt(right)) + 1);
+    return chart.py(Math.max(0, ...traces.map((trace) => within(trace).reduce((a, b) => Math.max(a, b)))));
+  }
+
   return peaks.filter(({ peak }) => chart.shows(peak.apex)).map((entry) => {
     const { peak, number } = entry;
-    const near = ({ x, y }) => y.subarray(Math.max(nearest(x, peak.apex) - 2, 0), nearest(x, peak.apex) + 3);
     const px = clamp(chart.px(peak.apex), chart.left + 32, chart.right - 24);
-    let py = clamp(chart.py(Math.max(0, ...traces.flatMap((trace) => [...near(trace)]))) - 26, chart.top + 22, chart.bottom - 26);
+    const summit = heightOf(chart.px(peak.apex) - 4, chart.px(peak.apex) + 4);
+    let py = clamp(Math.max(heightOf(px - 30, px + 30), summit - 90) - 24, chart.top + 22, chart.bottom - 26);
     const step = py > chart.top + 110 ? -21 : 21;
     while (placed.some(([x, y]) => Math.abs(x - px) < 64 && Math.abs(y - py) < 21)) py += step;
     placed.push([px, py]);
+    if (summit > py + 30) chart.stroke([[px, py + 19], [chart.px(peak.apex), summit - 4]], "#9aa4b1");
     const className = entry === chosen ? "apex chosen" : "apex";
     const title = `${number > 1 ? "Rival" : "The pick"}: click, or press ${number}`;
     const label = el("button", { className, title, tabIndex: -1, onclick: () => onclick(peak) }, el("b", {}, number), ` · ${clock(peak.apex)}`);

@@ -6,7 +6,7 @@ const SHORT_RUNS = (() => {
   let shared = DATA.runs[0];
   for (const run of DATA.runs) while (!run.startsWith(shared)) shared = shared.slice(0, -1);
   const cut = DATA.runs.length > 1 ? shared.search(/[^_\-. ]*$/) : 0;
-  return DATA.runs.map((run) => (cut > 10 && run.length > cut ? `…${run.slice(cut)}` : run));
+  return DATA.runs.map((run) => (cut > 7 && run.length > cut ? `…${run.slice(cut)}` : run));
 })();
 
 /** The columns of the picks. Names are indices into the lists of DATA. */

@@ -77,8 +77,9 @@ class Queue {
     const first = Math.floor(byId("list").scrollTop / ROW_HEIGHT);
     const inSight = listed.slice(first, first + Math.ceil(byId("list").clientHeight / ROW_HEIGHT) + 1);
     byId("rows").replaceChildren(...inSight.map((item, i) => this.entry(item, first + i)));
+    const done = listed.every(({ id }) => decisions.get(id)) ? ", all reviewed" : "";
     const share = listed.length < items.length ? `${counted(listed.length)} of ` : "";
-    byId("count").textContent = listed.length ? `${share}${counted(items.length)} listed` : "Nothing matches";
+    byId("count").textContent = listed.length ? `${share}${counted(items.length)} listed${done}` : "Nothing matches";
   }
 
   entry(item, place) {
