@@ -35,9 +35,8 @@ def processor_time(page):
     """Return the processor seconds that the page's process has used, which other work on the machine leaves alone."""
     tools = page.context.new_cdp_session(page)
     tools.send("Performance.enable")
-    return next(
-        each["value"] for each in tools.send("Performance.getMetrics")["metrics"] if each["name"] == "ProcessTime"
-    )
+    metrics = tools.send("Performance.getMetrics")["metrics"]
+    return next(metric["value"] for metric in metrics if metric["name"] == "ProcessTime")
 
 
 def opened(browser, path):

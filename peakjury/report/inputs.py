@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from peakjury.core.errors import InputError, some
 from peakjury.core.kind import Kind
+from peakjury.ensemble.kinds import every_peak
 from peakjury.ensemble.sources import Data, Source, recognise
 from peakjury.formats import table as tables
 from peakjury.formats.options import ReadOptions
@@ -66,7 +67,7 @@ def measurements_of(source: Source, runs: Sequence[str]) -> Iterator[tuple[str, 
     """Yield the name and signal of each spectrum or map that is among ``runs``, reading one file at a time."""
     seen, wanted = [], set(runs)
     for signal in source.measurements():
-        seen.append(name := source.every_peak.name(signal))
+        seen.append(name := every_peak(source.kind).name(signal))
         if name in wanted:
             yield name, signal
     if wanted.isdisjoint(seen):

@@ -7,7 +7,7 @@ import pandas as pd
 from peakjury.core.errors import InputError
 from peakjury.core.files import StrPath, check_writable
 from peakjury.core.kind import Kind
-from peakjury.ensemble.model import ModelSource
+from peakjury.ensemble.model import ModelSource, load_model
 from peakjury.ensemble.sources import Data
 from peakjury.formats.options import ReadOptions
 from peakjury.formats.table import Source
@@ -54,6 +54,7 @@ def review(
         raise InputError(f"A browser will not open {out} as a page. End the name with .html.")
     if limit < 1:
         raise InputError(f"--limit is {limit}. Give 1 or more.")
+    model = None if model is None else load_model(model)
     source, table = load(data, picks, options)
     if "confidence" in table and (table["confidence"] < min_confidence).all():
         raise InputError(f"No pick has a confidence of {min_confidence:g} or more. Lower --min-confidence.")

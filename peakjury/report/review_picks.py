@@ -52,6 +52,7 @@ def describe_picks(
     flags, flag_names = numbered(words(picks, "flags"))
     pipelines, pipeline_names = numbered(words(picks, "pipeline"))
     confidence = column(picks, "confidence").astype(np.float32)
+    earlier = earlier.replace([np.inf, -np.inf], np.nan)
     digest = hashlib.sha256()
     for table in (picks, earlier):
         digest.update(pd.util.hash_pandas_object(table, index=False).to_numpy().tobytes())

@@ -9,6 +9,7 @@ import pytest
 
 from peakjury.core.errors import InputError
 from peakjury.core.traces import Spectrum
+from peakjury.formats.picks import write_picks
 from peakjury.formats.table import write_table
 from peakjury.report import review_groups
 from peakjury.report.review import review
@@ -98,3 +99,10 @@ def test_the_command_refuses_and_writes_nothing(cli, assay, tmp_path, monkeypatc
     assert outcome.status == 2
     assert message in outcome.err
     assert sorted(path.name for path in tmp_path.iterdir()) == ["picks.csv", "runs.parquet"]
+
+
+def test_boundaries_from_skyline_can_be_reviewed_even_on_flat_traces(held, assay, tmp_path):
+    traces, picks = assay()
+    write_picks(picks, tmp_path / "boundaries.csv", "skyline")
+    page = held(traces.assign(intensity=traces["intensity"] * 0), tmp_path / "boundaries.csv")
+    assert (page["title"], ids(page)) == ("boundaries.csv", [0, 1, 2, 3, 4, 5])

@@ -211,3 +211,13 @@ def test_odd_groups_can_be_opened_and_decided(visit, export, assay, tmp_path):
     page = visit(review(traces, picks, tmp_path / "page.html"))
     press(page, "z s + p ArrowRight Enter " * 6 + "o")
     assert len(peaks(export(page))) == 6
+
+
+def test_a_browser_that_keeps_nothing_says_so_and_still_exports(visit, export, assay, tmp_path):
+    page = visit(review(*assay(), tmp_path / "page.html"))
+    assert page.is_hidden("#unsaved")
+    page.add_init_script("Object.defineProperty(window, 'localStorage', {get() { throw new Error('refused'); }})")
+    page.reload()
+    press(page, "Enter")
+    assert page.is_visible("#unsaved")
+    assert len(peaks(export(page))) == 1

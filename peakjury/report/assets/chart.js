@@ -59,11 +59,21 @@ class Chart {
     this.context = freshContext(canvas);
   }
 
-  px(x) { return this.left + ((x - this.x[0]) / (this.x[1] - this.x[0])) * (this.right - this.left); }
-  py(y) { return this.bottom - ((y - this.y[0]) / (this.y[1] - this.y[0])) * (this.bottom - this.top); }
-  xAt(px) { return this.x[0] + ((px - this.left) / (this.right - this.left)) * (this.x[1] - this.x[0]); }
-  yAt(py) { return this.y[0] + ((this.bottom - py) / (this.bottom - this.top)) * (this.y[1] - this.y[0]); }
-  shows(x) { return x >= this.x[0] && x <= this.x[1]; }
+  px(x) {
+    return this.left + ((x - this.x[0]) / (this.x[1] - this.x[0])) * (this.right - this.left);
+  }
+  py(y) {
+    return this.bottom - ((y - this.y[0]) / (this.y[1] - this.y[0])) * (this.bottom - this.top);
+  }
+  xAt(px) {
+    return this.x[0] + ((px - this.left) / (this.right - this.left)) * (this.x[1] - this.x[0]);
+  }
+  yAt(py) {
+    return this.y[0] + ((this.bottom - py) / (this.bottom - this.top)) * (this.y[1] - this.y[0]);
+  }
+  shows(x) {
+    return x >= this.x[0] && x <= this.x[1];
+  }
 
   /** Move the window on one axis, keeping its size where it meets a limit. */
   look(axis, low, high) {
@@ -132,7 +142,7 @@ class Chart {
   line({ x, y }, colour, width, dash) {
     const last = Math.min(bisect(x, this.x[1]), x.length - 1);
     const points = [];
-    for (let i = Math.max(bisect(x, this.x[0]) - 1, 0); i <= last; ) {
+    for (let i = Math.max(bisect(x, this.x[0]) - 1, 0); i <= last;) {
       const edge = this.xAt(this.px(x[i]) + 0.5);
       let [low, high] = [i, i];
       for (i++; i <= last && x[i] < edge; i++) {
@@ -147,7 +157,15 @@ class Chart {
   }
 
   upright(x, colour, width, dash) {
-    this.stroke([[this.px(x), this.top], [this.px(x), this.bottom]], colour, width, dash);
+    this.stroke(
+      [
+        [this.px(x), this.top],
+        [this.px(x), this.bottom],
+      ],
+      colour,
+      width,
+      dash,
+    );
   }
 
   band(start, end, colour, top = this.top, bottom = this.bottom) {
@@ -163,11 +181,26 @@ class Chart {
 
   /** The horizontal axis, with values shown in multiples of `unit` and their labels `drop` pixels below it. */
   xAxis(title, unit = 1, drop = 14) {
-    const { values, decimals } = ticks(this.x.map((x) => x / unit), (this.right - this.left) / (title ? 90 : 60));
-    this.stroke([[this.left, this.bottom + 0.5], [this.right, this.bottom + 0.5]], "#9aa4b1");
+    const { values, decimals } = ticks(
+      this.x.map((x) => x / unit),
+      (this.right - this.left) / (title ? 90 : 60),
+    );
+    this.stroke(
+      [
+        [this.left, this.bottom + 0.5],
+        [this.right, this.bottom + 0.5],
+      ],
+      "#9aa4b1",
+    );
     for (const value of values) {
       const px = Math.round(this.px(value * unit)) + 0.5;
-      this.stroke([[px, this.bottom], [px, this.bottom + 4]], "#9aa4b1");
+      this.stroke(
+        [
+          [px, this.bottom],
+          [px, this.bottom + 4],
+        ],
+        "#9aa4b1",
+      );
       if (px > 12 && px < this.canvas.clientWidth - 14) this.text(value.toFixed(decimals), px, this.bottom + drop);
     }
     this.text(title, (this.left + this.right) / 2, this.bottom + drop + 17);
@@ -180,8 +213,22 @@ class Chart {
     for (const value of values) {
       const py = Math.round(this.py(value)) + 0.5;
       const label = large && value ? value.toExponential(1).replace("+", "") : brief(value);
-      if (this.limits.y) this.stroke([[this.left - 4, py], [this.left, py]], "#9aa4b1");
-      else this.stroke([[this.left, py], [this.right, py]], "#eef1f4");
+      if (this.limits.y)
+        this.stroke(
+          [
+            [this.left - 4, py],
+            [this.left, py],
+          ],
+          "#9aa4b1",
+        );
+      else
+        this.stroke(
+          [
+            [this.left, py],
+            [this.right, py],
+          ],
+          "#eef1f4",
+        );
       this.text(this.limits.y ? value.toFixed(decimals) : label, this.left - 7, py, MUTED, "right");
     }
     this.context.save();

@@ -26,7 +26,8 @@ const view = (() => {
   /** A peak between two times. It keeps the apex of `before` if that still lies inside. */
   function between(a, b, before) {
     const [start, end] = [Math.min(a, b), Math.max(a, b)].map((time) => Number(time.toFixed(3)));
-    const apex = before?.apex > start && before.apex < end ? before.apex : Number(apexWithin(group, start, end).toFixed(3));
+    const apex =
+      before?.apex > start && before.apex < end ? before.apex : Number(apexWithin(group, start, end).toFixed(3));
     return { apex, start, end };
   }
 
@@ -34,7 +35,10 @@ const view = (() => {
     const [peak, trace] = [standing(), tracesOf(group)[0]];
     if (!peak || !trace) return;
     const at = clamp(nearest(trace.x, peak[side]), 1, trace.x.length - 1);
-    const moved = { ...peak, [side]: clamp(peak[side] + direction * (trace.x[at] - trace.x[at - 1]), ...chart.limits.x) };
+    const moved = {
+      ...peak,
+      [side]: clamp(peak[side] + direction * (trace.x[at] - trace.x[at - 1]), ...chart.limits.x),
+    };
     if (moved.end - moved.start > 1e-3) decide(group.id, between(moved.start, moved.end, peak));
   }
 
@@ -54,6 +58,7 @@ const view = (() => {
         dragged = between(anchor, to.x, before);
         draw();
       },
+      cancel: () => (dragged = null),
       drop(to) {
         const peak = between(anchor, to.x, before);
         dragged = null;
@@ -72,14 +77,19 @@ const view = (() => {
   function handle(peak, side) {
     const made = el("div", { className: "handle", id: `handle-${side}`, title: `Drag the ${side} of the peak` });
     made.dataset.side = side;
-    Object.assign(made.style, { left: `${chart.px(peak[side])}px`, top: `${chart.top}px`, height: `${chart.bottom - chart.top}px` });
+    Object.assign(made.style, {
+      left: `${chart.px(peak[side])}px`,
+      top: `${chart.top}px`,
+      height: `${chart.bottom - chart.top}px`,
+    });
     return made;
   }
 
   function draw() {
     const peak = standing();
     paintGroup(chart, group, styles, peak);
-    const inSight = (side) => peak && Math.abs(chart.px(peak[side]) - clamp(chart.px(peak[side]), chart.left, chart.right)) < 4;
+    const inSight = (side) =>
+      peak && Math.abs(chart.px(peak[side]) - clamp(chart.px(peak[side]), chart.left, chart.right)) < 4;
     const handles = ["start", "end"].filter(inSight).map((side) => handle(peak, side));
     byId("overlay").replaceChildren(...handles, ...apexLabels(chart, group, peak, choose));
   }
@@ -102,7 +112,8 @@ const view = (() => {
       ],
     });
     const rows = candidatesOf(group.id).map((candidate, i) =>
-      row(i + 1, i ? "Rival" : "Pick", candidate, sameBounds(candidate, peak), () => choose(candidate)));
+      row(i + 1, i ? "Rival" : "Pick", candidate, sameBounds(candidate, peak), () => choose(candidate)),
+    );
     if (earlier !== undefined) {
       const stands = earlier ? sameBounds(completed(group.id, earlier), peak) : !peak;
       rows.unshift(row("0", earlier ? "Annotation" : "Annotation: no peak", earlier, stands, keepAnnotation));
@@ -117,16 +128,19 @@ const view = (() => {
     byId("reason").replaceChildren(`${won}${sure}.`, group.reason && ` Why it won: ${group.reason}.`);
     byId("reason").title = DATA.pipelines[PICKS.pipeline[group.id]];
     if (group.differs) byId("chips").prepend(chip("pick and annotation disagree", "flag"));
-    byId("legend").replaceChildren(...legendOf(group, styles, (name) => {
-      if (!display.hidden.delete(name)) display.hidden.add(name);
-      refreshPlots();
-    }));
+    byId("legend").replaceChildren(
+      ...legendOf(group, styles, (name) => {
+        if (!display.hidden.delete(name)) display.hidden.add(name);
+        refreshPlots();
+      }),
+    );
     byId("details").replaceChildren(details());
     refreshPlots();
   }
 
   function refreshPlots() {
-    for (const button of byId("legend").querySelectorAll("button")) button.ariaPressed = String(!display.hidden.has(button.textContent));
+    for (const button of byId("legend").querySelectorAll("button"))
+      button.ariaPressed = String(!display.hidden.has(button.textContent));
     if (byId("review").hidden) return;
     draw();
     if (!byId("side").hidden) paintContext(byId("side"), group, (other) => queue.open(other));
@@ -147,14 +161,27 @@ const view = (() => {
     Object.assign(display, { unit: unit.value, seconds: unit.value === "s" ? 1 : 60 });
     queue.open(group);
   };
-  byId("settings").append(toggle("close", "Zoom to peak", "Key: Z"), toggle("smooth", "Smooth", "For display only. Key: S"), unit);
+  byId("settings").append(
+    toggle("close", "Zoom to peak", "Key: Z"),
+    toggle("smooth", "Smooth", "For display only. Key: S"),
+    unit,
+  );
   byId("side").hidden = DATA.runs.length < 2 && new Set(DATA.families).size === DATA.families.length;
   let drawMatrix;
 
   return {
-    chart, items, draw, grab, click, refresh,
+    chart,
+    items,
+    draw,
+    grab,
+    click,
+    refresh,
     hint: "Drag a boundary, click a rival, or drag under the axis to draw a peak. Drag or wheel to zoom; Ctrl-drag to pan.",
-    totals: [[PICKS.run.length, "groups"], [DATA.analytes.length, "analytes"], [DATA.runs.length, "runs"]],
+    totals: [
+      [PICKS.run.length, "groups"],
+      [DATA.analytes.length, "analytes"],
+      [DATA.runs.length, "runs"],
+    ],
     statusOf: (item) => statusOfRow(item.id),
     readout: ({ x }) => `${clock(x)} ${display.unit}`,
     focus: () => (chart.shows(standing()?.apex) ? { x: standing().apex } : {}),
@@ -169,16 +196,37 @@ const view = (() => {
       frame();
     },
     commands: [
-      { keys: ["N", "Delete"], does: "Mark as having no peak, and go on", button: "No peak", id: "empty", goesOn: true, run: () => decide(group.id, null) },
-      { keys: ["1", "2", "3", "4", "5"], does: "Choose the pick or a rival (or click it)", run: (i) => candidatesOf(group.id)[i] && choose(candidatesOf(group.id)[i]) },
+      {
+        keys: ["N", "Delete"],
+        does: "Mark as having no peak, and go on",
+        button: "No peak",
+        id: "empty",
+        goesOn: true,
+        run: () => decide(group.id, null),
+      },
+      {
+        keys: ["1", "2", "3", "4", "5"],
+        does: "Choose the pick or a rival (or click it)",
+        run: (i) => candidatesOf(group.id)[i] && choose(candidatesOf(group.id)[i]),
+      },
       { keys: ["0"], does: "Choose the earlier annotation", run: keepAnnotation },
-      { keys: ["←", "→"], does: "Move the start by one point (or drag it)", repeats: true, run: (i) => nudge("start", 2 * i - 1) },
+      {
+        keys: ["←", "→"],
+        does: "Move the start by one point (or drag it)",
+        repeats: true,
+        run: (i) => nudge("start", 2 * i - 1),
+      },
       { keys: ["Shift+←", "Shift+→"], does: "Move the end", repeats: true, run: (i) => nudge("end", 2 * i - 1) },
       { keys: ["P"], does: "Put the peak at the highest point in view (or drag under the axis)", run: pickInView },
       { keys: ["Z"], does: "Zoom to the peak, or to the whole trace", run: () => byId("close").click() },
       { keys: ["S"], does: "Smooth the display", run: () => byId("smooth").click() },
       {
-        keys: ["B"], does: "Export boundaries for Skyline: all picks, with your corrections", button: "Skyline boundaries", id: "skyline", place: "exports", anywhere: true,
+        keys: ["B"],
+        does: "Export boundaries for Skyline: all picks, with your corrections",
+        button: "Skyline boundaries",
+        id: "skyline",
+        place: "exports",
+        anywhere: true,
         run() {
           download("skyline-boundaries.csv", skylineBoundaries());
           if (DATA.skyline.warning) Object.assign(byId("note"), { textContent: DATA.skyline.warning, hidden: false });

@@ -10,7 +10,10 @@ const MOST_OTHERS = 24;
 function stylesFor(group) {
   const held = ROWS_OF_ANALYTE[PICKS.analyte[group.id]].map(heldAt);
   const names = new Set(held.flatMap((other) => other?.traces.map(([name]) => name) ?? []));
-  const style = (i) => [TRACE_COLOURS[i % TRACE_COLOURS.length], DASHES[Math.floor(i / TRACE_COLOURS.length) % DASHES.length]];
+  const style = (i) => [
+    TRACE_COLOURS[i % TRACE_COLOURS.length],
+    DASHES[Math.floor(i / TRACE_COLOURS.length) % DASHES.length],
+  ];
   return new Map([...names].map((name, i) => [name, style(i)]));
 }
 
@@ -76,21 +79,35 @@ function apexLabels(chart, group, standing, onclick) {
     return chart.py(Math.max(0, ...traces.map((trace) => within(trace).reduce((a, b) => Math.max(a, b)))));
   }
 
-  return peaks.filter(({ peak }) => chart.shows(peak.apex)).map((entry) => {
-    const { peak, number } = entry;
-    const px = clamp(chart.px(peak.apex), chart.left + 32, chart.right - 24);
-    const summit = heightOf(chart.px(peak.apex) - 4, chart.px(peak.apex) + 4);
-    let py = clamp(Math.max(heightOf(px - 30, px + 30), summit - 90) - 24, chart.top + 22, chart.bottom - 26);
-    const step = py > chart.top + 110 ? -21 : 21;
-    while (placed.some(([x, y]) => Math.abs(x - px) < 64 && Math.abs(y - py) < 21)) py += step;
-    placed.push([px, py]);
-    if (summit > py + 30) chart.stroke([[px, py + 19], [chart.px(peak.apex), summit - 4]], "#9aa4b1");
-    const className = entry === chosen ? "apex chosen" : "apex";
-    const title = `${number > 1 ? "Rival" : "The pick"}: click, or press ${number}`;
-    const label = el("button", { className, title, tabIndex: -1, onclick: () => onclick(peak) }, el("b", {}, number), ` · ${clock(peak.apex)}`);
-    Object.assign(label.style, { left: `${px}px`, top: `${py}px` });
-    return label;
-  });
+  return peaks
+    .filter(({ peak }) => chart.shows(peak.apex))
+    .map((entry) => {
+      const { peak, number } = entry;
+      const px = clamp(chart.px(peak.apex), chart.left + 32, chart.right - 24);
+      const summit = heightOf(chart.px(peak.apex) - 4, chart.px(peak.apex) + 4);
+      let py = clamp(Math.max(heightOf(px - 30, px + 30), summit - 90) - 24, chart.top + 22, chart.bottom - 26);
+      const step = py > chart.top + 110 ? -21 : 21;
+      while (placed.some(([x, y]) => Math.abs(x - px) < 64 && Math.abs(y - py) < 21)) py += step;
+      placed.push([px, py]);
+      if (summit > py + 30)
+        chart.stroke(
+          [
+            [px, py + 19],
+            [chart.px(peak.apex), summit - 4],
+          ],
+          "#9aa4b1",
+        );
+      const className = entry === chosen ? "apex chosen" : "apex";
+      const title = `${number > 1 ? "Rival" : "The pick"}: click, or press ${number}`;
+      const label = el(
+        "button",
+        { className, title, tabIndex: -1, onclick: () => onclick(peak) },
+        el("b", {}, number),
+        ` · ${clock(peak.apex)}`,
+      );
+      Object.assign(label.style, { left: `${px}px`, top: `${py}px` });
+      return label;
+    });
 }
 
 function legendOf(group, styles, ontoggle) {
@@ -102,8 +119,17 @@ function legendOf(group, styles, ontoggle) {
   const key = (...parts) => el("span", { className: "muted" }, ...parts);
   const traces = group.traces.map(([name]) => {
     const [colour, dash] = styles.get(name);
-    const properties = { title: `Hide or show ${name}`, ariaPressed: String(!display.hidden.has(name)), onclick: () => ontoggle(name) };
-    return el("button", properties, swatch(colour, ["solid", "dashed", "dotted"][DASHES.indexOf(dash)]), el("span", { className: "clip" }, name));
+    const properties = {
+      title: `Hide or show ${name}`,
+      ariaPressed: String(!display.hidden.has(name)),
+      onclick: () => ontoggle(name),
+    };
+    return el(
+      "button",
+      properties,
+      swatch(colour, ["solid", "dashed", "dotted"][DASHES.indexOf(dash)]),
+      el("span", { className: "clip" }, name),
+    );
   });
   return [
     ...traces,
@@ -119,11 +145,18 @@ function paintContext(holder, group, onopen) {
   const held = rows.map(heldAt).filter(Boolean);
   const first = clamp(held.indexOf(group) - MOST_OTHERS / 2, 0, Math.max(held.length - MOST_OTHERS, 0));
   const runs = held.slice(first, first + MOST_OTHERS);
-  const forms = FORMS.get(formKey(group)).filter((other) => other !== group).slice(0, 3);
+  const forms = FORMS.get(formKey(group))
+    .filter((other) => other !== group)
+    .slice(0, 3);
   const cardOf = (other) => {
     const opens = GROUP_AT.has(other.id);
     const name = el("span", { className: "grow clip" }, forms.includes(other) ? other.name : other.short);
-    const heading = el("div", { className: "row" }, name, `${MARKS[statusOfRow(other.id)] ?? ""} ${fixed(other.confidence, 2)}`);
+    const heading = el(
+      "div",
+      { className: "row" },
+      name,
+      `${MARKS[statusOfRow(other.id)] ?? ""} ${fixed(other.confidence, 2)}`,
+    );
     const className = `other${opens ? " opens" : ""}${other === group ? " chosen" : ""}`;
     const title = `${other.name} in ${other.subtitle}${opens ? "" : " (for comparison only)"}`;
     return el("div", { className, title, onclick: () => opens && onopen(other) }, heading, el("canvas"));
@@ -139,12 +172,17 @@ function paintContext(holder, group, onopen) {
   );
   holder.lastChild.scrollTop = scroll;
   cards[others.indexOf(group)].scrollIntoView({ block: "nearest" });
-  paintSmall(cards.map((card) => card.lastChild), others);
+  paintSmall(
+    cards.map((card) => card.lastChild),
+    others,
+  );
 }
 
 /** Draw each group on its canvas, all on one time axis if their windows allow it. */
 function paintSmall(canvases, groups) {
-  const windows = groups.map((group) => (display.close && peakOf(group.id) ? around(peakOf(group.id)) : extentOf(group)));
+  const windows = groups.map((group) =>
+    display.close && peakOf(group.id) ? around(peakOf(group.id)) : extentOf(group),
+  );
   const union = [Math.min(...windows.map(([low]) => low)), Math.max(...windows.map(([, high]) => high))];
   const aligned = union[1] - union[0] < 2 * Math.max(...windows.map(([low, high]) => high - low));
   groups.forEach((group, i) => {

@@ -3,7 +3,7 @@
 
 /**
  * Points are `{px, py, x, y}`. The view has `draw()`, `click(point)` and `readout(point)`, and may have
- * `grab(point, target)`, which takes over a drag by returning `{move(point), drop(point)}`.
+ * `grab(point, target)`, which takes over a drag by returning `{move(point), drop(point), cancel()}`.
  */
 function attachGestures(surface, chart, view) {
   let drag = null;
@@ -48,6 +48,7 @@ function attachGestures(surface, chart, view) {
     const pans = event.button === 1 || event.ctrlKey || event.metaKey || event.shiftKey;
     drag = { from, pans, ...(pans ? panning(from) : (view.grab?.(from, event.target) ?? zooming(from))) };
     surface.setPointerCapture(event.pointerId);
+    surface.classList.add("dragging");
   });
 
   surface.addEventListener("pointermove", (event) => {
@@ -61,24 +62,31 @@ function attachGestures(surface, chart, view) {
   surface.addEventListener("pointerup", (event) => {
     const [ended, point] = [drag, pointOf(event)];
     drag = null;
+    surface.classList.remove("dragging");
     if (ended?.moved) ended.drop(point);
     else if (ended && !ended.pans && point.px >= chart.left && point.py <= chart.bottom) view.click(point);
   });
 
   surface.addEventListener("pointercancel", () => {
+    drag?.cancel?.();
     drag = null;
+    surface.classList.remove("dragging");
     view.draw();
   });
 
   surface.addEventListener("pointerleave", () => (byId("readout").textContent = ""));
 
-  surface.addEventListener("wheel", (event) => {
-    event.preventDefault();
-    const pixels = event.deltaMode ? 30 : 1;
-    if (Math.abs(event.deltaX) > Math.abs(event.deltaY)) chart.pan("x", (event.deltaX * pixels) / 800);
-    else chart.zoom(Math.exp(clamp(event.deltaY * pixels, -200, 200) / 500), pointOf(event));
-    view.draw();
-  }, { passive: false });
+  surface.addEventListener(
+    "wheel",
+    (event) => {
+      event.preventDefault();
+      const pixels = event.deltaMode ? 30 : 1;
+      if (Math.abs(event.deltaX) > Math.abs(event.deltaY)) chart.pan("x", (event.deltaX * pixels) / 800);
+      else chart.zoom(Math.exp(clamp(event.deltaY * pixels, -200, 200) / 500), pointOf(event));
+      view.draw();
+    },
+    { passive: false },
+  );
 
   new ResizeObserver(() => surface.clientWidth && view.draw()).observe(surface);
 }

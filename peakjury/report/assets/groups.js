@@ -11,7 +11,16 @@ function groupFrom(sent) {
   const { id } = sent;
   const [name, subtitle, flags] = [DATA.analytes[PICKS.analyte[id]], DATA.runs[PICKS.run[id]], flagsOf(id)];
   const text = [name, subtitle, ...flags].join("\n").toLowerCase();
-  return { ...sent, name, subtitle, short: SHORT_RUNS[PICKS.run[id]], flags, text, rows: [id], confidence: PICKS.confidence[id] };
+  return {
+    ...sent,
+    name,
+    subtitle,
+    short: SHORT_RUNS[PICKS.run[id]],
+    flags,
+    text,
+    rows: [id],
+    confidence: PICKS.confidence[id],
+  };
 }
 
 /** The groups under review, and those held only to be compared with. */
@@ -31,7 +40,11 @@ function smoothed(y) {
 
 /** A group's traces as `{name, x, y}`, decoded when they are first wanted. */
 function tracesOf(group) {
-  group.decoded ??= group.traces.map(([name, axis, levels]) => ({ name, x: axisFrom(DATA.axes[axis]), y: levelsFrom(levels) }));
+  group.decoded ??= group.traces.map(([name, axis, levels]) => ({
+    name,
+    x: axisFrom(DATA.axes[axis]),
+    y: levelsFrom(levels),
+  }));
   return display.smooth ? group.decoded.map((trace) => ({ ...trace, y: smoothed(trace.y) })) : group.decoded;
 }
 
@@ -56,7 +69,9 @@ function apexWithin(group, start, end) {
 }
 
 function pickOf(row) {
-  const [apex, start, end, area, confidence] = ["apex", "start", "end", "area", "confidence"].map((column) => PICKS[column][row]);
+  const [apex, start, end, area, confidence] = ["apex", "start", "end", "area", "confidence"].map(
+    (column) => PICKS[column][row],
+  );
   return known(apex + start + end) ? { apex, start, end, area, confidence } : null;
 }
 
@@ -73,7 +88,8 @@ function annotationOf(row) {
 /** Give an annotation what it lacks, from the candidate that it falls in or else from the pick's width. */
 function completed(row, { apex, start, end }) {
   const group = heldAt(row);
-  if (known(start) && known(end)) return { start, end, apex: apex ?? (group ? apexWithin(group, start, end) : (start + end) / 2) };
+  if (known(start) && known(end))
+    return { start, end, apex: apex ?? (group ? apexWithin(group, start, end) : (start + end) / 2) };
   const around = candidatesOf(row).find((peak) => peak.start <= apex && apex <= peak.end);
   const half = (PICKS.end[row] - PICKS.start[row]) / 2 || 10;
   return { apex, start: around?.start ?? apex - half, end: around?.end ?? apex + half };
@@ -92,7 +108,10 @@ const statusOfRow = (row) => decisions.get(row)?.status ?? (EARLIER_OF.has(row) 
 /** Decide on a peak, or with null on none. */
 function decide(row, peak) {
   const status = sameBounds(peak, pickOf(row)) ? "accepted" : "corrected";
-  decisions.set(row, peak ? { status, peak: { apex: peak.apex, start: peak.start, end: peak.end } } : { status: "no peak", peak: null });
+  decisions.set(
+    row,
+    peak ? { status, peak: { apex: peak.apex, start: peak.start, end: peak.end } } : { status: "no peak", peak: null },
+  );
 }
 
 function groupAnnotations() {
@@ -117,7 +136,8 @@ function skylineBoundaries() {
     // "No peak" for the light form leaves the boundaries of its heavy standard, unless those are doubtful too.
     const least = statusOfRow(sharing[0]) ? DOUBTFUL : 0;
     const row = sharing.find((row) => peakOf(row) && trust(row) >= least);
-    const times = row === undefined ? ["#N/A", "#N/A"] : ["start", "end"].map((side) => (peakOf(row)[side] / 60).toFixed(6));
+    const times =
+      row === undefined ? ["#N/A", "#N/A"] : ["start", "end"].map((side) => (peakOf(row)[side] / 60).toFixed(6));
     const [file, name, ...rest] = keyOf(sharing[0]);
     return [file, name, ...times, ...rest];
   });

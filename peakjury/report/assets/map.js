@@ -1,7 +1,13 @@
 // A map on the review page's canvas. Here x is across (mobility) and y is up; cells are stored by x, then y.
 "use strict";
 
-const BLUES = [[255, 255, 255], [198, 219, 239], [107, 174, 214], [33, 113, 181], [8, 48, 107]];
+const BLUES = [
+  [255, 255, 255],
+  [198, 219, 239],
+  [107, 174, 214],
+  [33, 113, 181],
+  [8, 48, 107],
+];
 
 function canvasOf(chart, redraw) {
   let x, y, cells, summits, labels;
@@ -22,7 +28,11 @@ function canvasOf(chart, redraw) {
   /** The highest summit within a box, or else the middle of the box. Summits come highest first. */
   function summit([left, right], [low, high]) {
     let at = 0;
-    while (at < summits.length && !(summits[at] >= left && summits[at] <= right && summits[at + 1] >= low && summits[at + 1] <= high)) at += 2;
+    while (
+      at < summits.length &&
+      !(summits[at] >= left && summits[at] <= right && summits[at + 1] >= low && summits[at + 1] <= high)
+    )
+      at += 2;
     const place = at < summits.length ? [summits[at], summits[at + 1]] : [(left + right) / 2, (low + high) / 2];
     return place.map((value) => Number(value.toPrecision(7)));
   }
@@ -32,9 +42,13 @@ function canvasOf(chart, redraw) {
     const [width, height] = [chart.right - chart.left, chart.bottom - chart.top];
     const made = new ImageData(width, height);
     const full = 255 * 0.06 ** Number(contrast.value);
-    const palette = new Uint32Array(Uint8Array.from({ length: 1024 }, (_, i) => shade((i >> 2) / full, BLUES)[i & 3] ?? 255).buffer);
+    const palette = new Uint32Array(
+      Uint8Array.from({ length: 1024 }, (_, i) => shade((i >> 2) / full, BLUES)[i & 3] ?? 255).buffer,
+    );
     const pixels = new Uint32Array(made.data.buffer);
-    const ups = Array.from({ length: height }, (_, j) => cellsIn(y, chart.yAt(chart.top + j), chart.yAt(chart.top + j + 0.99)));
+    const ups = Array.from({ length: height }, (_, j) =>
+      cellsIn(y, chart.yAt(chart.top + j), chart.yAt(chart.top + j + 0.99)),
+    );
     for (let i = 0; i < width; i++) {
       const across = cellsIn(x, chart.xAt(chart.left + i), chart.xAt(chart.left + i + 0.99));
       for (let j = 0; j < height; j++) pixels[j * width + i] = palette[cells[highest(across, ups[j])]];
@@ -65,7 +79,13 @@ function canvasOf(chart, redraw) {
 
     paint() {
       chart.context.drawImage(image(), chart.left, chart.top);
-      chart.stroke([[chart.left, chart.top], [chart.left, chart.bottom]], "#9aa4b1");
+      chart.stroke(
+        [
+          [chart.left, chart.top],
+          [chart.left, chart.bottom],
+        ],
+        "#9aa4b1",
+      );
       chart.xAxis(labels[0]);
       chart.yAxis(labels[1]);
     },

@@ -1,7 +1,13 @@
 // The heat map of analytes by runs, least confident analyte first. Only the cells in sight are drawn.
 "use strict";
 
-const DIVERGING = [[179, 88, 6], [241, 163, 64], [236, 236, 232], [103, 169, 207], [0, 101, 163]];
+const DIVERGING = [
+  [179, 88, 6],
+  [241, 163, 64],
+  [236, 236, 232],
+  [103, 169, 207],
+  [0, 101, 163],
+];
 
 function median(values) {
   const sorted = Float64Array.from(values.filter(known)).sort();
@@ -97,7 +103,8 @@ function buildMatrix(open) {
   }
 
   function describe(row) {
-    if (row === undefined) return "Least confident analytes first. Click a cell to review it; a white cell has no pick.";
+    if (row === undefined)
+      return "Least confident analytes first. Click a cell to review it; a white cell has no pick.";
     const where = `${DATA.analytes[PICKS.analyte[row]]} in ${SHORT_RUNS[PICKS.run[row]]}`;
     const what = `confidence ${fixed(PICKS.confidence[row], 2)}, apex ${clock(PICKS.apex[row])} ${display.unit}`;
     return `${where}: ${what}, area ${brief(PICKS.area[row])}${GROUP_AT.has(row) ? "" : " (not in this page)"}`;

@@ -38,7 +38,10 @@ function drawOverview(totals, narrow) {
   );
 
   const pipelineOf = (row) => [DATA.pipelines[PICKS.pipeline[row]]].filter(Boolean);
-  for (const [id, namesOf] of [["flags", flagsOf], ["pipelines", pipelineOf]]) {
+  for (const [id, namesOf] of [
+    ["flags", flagsOf],
+    ["pipelines", pipelineOf],
+  ]) {
     const counts = [...tally(namesOf)].sort((a, b) => b[1] - a[1]);
     const bars = counts.slice(0, MOST_BARS).map(([name, count]) => {
       const label = id === "flags" ? name : "one pipeline";

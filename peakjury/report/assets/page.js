@@ -16,7 +16,14 @@ function el(tag, properties = {}, ...children) {
 
 /** Turn a numpy array of DATA into a flat typed array. */
 function unpack(packed) {
-  const types = { uint8: Uint8Array, uint16: Uint16Array, uint32: Uint32Array, int32: Int32Array, float32: Float32Array, float64: Float64Array };
+  const types = {
+    uint8: Uint8Array,
+    uint16: Uint16Array,
+    uint32: Uint32Array,
+    int32: Int32Array,
+    float32: Float32Array,
+    float64: Float64Array,
+  };
   const colon = packed.indexOf(":");
   const text = atob(packed.slice(colon + 1));
   const bytes = new Uint8Array(text.length);
@@ -25,8 +32,15 @@ function unpack(packed) {
 }
 
 const VIRIDIS = [
-  [68, 1, 84], [71, 45, 123], [59, 82, 139], [44, 114, 142], [33, 145, 140],
-  [40, 174, 128], [94, 201, 98], [173, 220, 48], [253, 231, 37],
+  [68, 1, 84],
+  [71, 45, 123],
+  [59, 82, 139],
+  [44, 114, 142],
+  [33, 145, 140],
+  [40, 174, 128],
+  [94, 201, 98],
+  [173, 220, 48],
+  [253, 231, 37],
 ];
 
 /** The [red, green, blue] at a share from 0 to 1 along a list of colours. */

@@ -87,7 +87,9 @@ const view = (() => {
 
   /** Select the least confident pick, or the one that comes after the selected in confidence. */
   function walkByDoubt() {
-    const picks = peaks.filter(({ row }) => row !== undefined).sort((a, b) => PICKS.confidence[a.row] - PICKS.confidence[b.row]);
+    const picks = peaks
+      .filter(({ row }) => row !== undefined)
+      .sort((a, b) => PICKS.confidence[a.row] - PICKS.confidence[b.row]);
     select(picks[(picks.indexOf(selected()) + 1) % picks.length]);
   }
 
@@ -99,7 +101,8 @@ const view = (() => {
   }
 
   function click(point) {
-    const distance = ({ place }) => Math.hypot(...picture.marker(place).map((pixel, i) => pixel - [point.px, point.py][i]));
+    const distance = ({ place }) =>
+      Math.hypot(...picture.marker(place).map((pixel, i) => pixel - [point.px, point.py][i]));
     const hit = peaks.filter((peak) => distance(peak) < 9).sort((a, b) => distance(a) - distance(b))[0];
     if (hit) toggle(hit);
     else add(picture.summitNear(point));
@@ -109,10 +112,13 @@ const view = (() => {
   function mark(peak) {
     const [px, py] = picture.marker(peak.place);
     const doubtful = PICKS.confidence[peak.row] < DOUBTFUL;
-    const [shape, colour] = !peak.kept ? ["m-4 -4 l8 8 m0 -8 l-8 8", picture.colours.removed]
-      : peak.row === undefined ? ["m-4.5 -4.5 h9 v9 h-9 z", picture.colours.added]
-      : doubtful ? ["m0 -5.5 l5.5 5.5 l-5.5 5.5 l-5.5 -5.5 z", picture.colours.doubtful]
-      : ["m-4.5 0 a4.5 4.5 0 1 0 9 0 a4.5 4.5 0 1 0 -9 0", picture.colours.sure];
+    const [shape, colour] = !peak.kept
+      ? ["m-4 -4 l8 8 m0 -8 l-8 8", picture.colours.removed]
+      : peak.row === undefined
+        ? ["m-4.5 -4.5 h9 v9 h-9 z", picture.colours.added]
+        : doubtful
+          ? ["m0 -5.5 l5.5 5.5 l-5.5 5.5 l-5.5 -5.5 z", picture.colours.doubtful]
+          : ["m-4.5 0 a4.5 4.5 0 1 0 9 0 a4.5 4.5 0 1 0 -9 0", picture.colours.sure];
     chart.context.setLineDash([]);
     Object.assign(chart.context, { strokeStyle: colour, lineWidth: 1.6 });
     chart.context.stroke(new Path2D(`M${px} ${py} ${shape}`));
@@ -138,15 +144,23 @@ const view = (() => {
     const count = (test) => counted(peaks.filter(test).length);
     const added = count(({ row }) => row === undefined);
     const source = view.statusOf(item) === "annotated" ? " The earlier annotations stand in place of the picks." : "";
-    byId("reason").textContent = `${count(({ kept }) => kept)} peaks: ${added} added, ${count(({ kept }) => !kept)} removed.${source}`;
+    byId("reason").textContent =
+      `${count(({ kept }) => kept)} peaks: ${added} added, ${count(({ kept }) => !kept)} removed.${source}`;
     const chosen = selected();
     const first = clamp(peaks.indexOf(chosen) - TABLE_ROWS / 2, 0, Math.max(peaks.length - TABLE_ROWS, 0));
     const rows = peaks.slice(first, first + TABLE_ROWS).map((peak) => ({
       className: `${peak === chosen ? "chosen" : ""} ${peak.kept ? "" : "removed"}`,
       onclick: () => select(peak),
-      cells: [...picture.words(peak.place), brief(PICKS.height[peak.row]), peak.row === undefined ? "added" : fixed(PICKS.confidence[peak.row], 2)],
+      cells: [
+        ...picture.words(peak.place),
+        brief(PICKS.height[peak.row]),
+        peak.row === undefined ? "added" : fixed(PICKS.confidence[peak.row], 2),
+      ],
     }));
-    const part = rows.length < peaks.length ? ` ${counted(first + 1)}–${counted(first + rows.length)} of ${counted(peaks.length)}` : "";
+    const part =
+      rows.length < peaks.length
+        ? ` ${counted(first + 1)}–${counted(first + rows.length)} of ${counted(peaks.length)}`
+        : "";
     title.textContent = `Peaks${part}`;
     table.replaceChildren(peakTable([...picture.headings, "Height", "Conf."], rows));
     table.querySelector(".chosen")?.scrollIntoView({ block: "nearest" });
@@ -154,19 +168,33 @@ const view = (() => {
     if (!byId("review").hidden) draw();
   }
 
-  const keys = { sure: ["○", "pick"], doubtful: ["◇", `pick below ${DOUBTFUL} confidence`], added: ["□", "added"], removed: ["✕", "removed"] };
-  byId("legend").append(...Object.entries(keys).map(([state, [sign, words]]) => {
-    const mark = el("b", {}, sign);
-    mark.style.color = picture.colours[state];
-    return el("span", { className: "muted" }, mark, words);
-  }));
+  const keys = {
+    sure: ["○", "pick"],
+    doubtful: ["◇", `pick below ${DOUBTFUL} confidence`],
+    added: ["□", "added"],
+    removed: ["✕", "removed"],
+  };
+  byId("legend").append(
+    ...Object.entries(keys).map(([state, [sign, words]]) => {
+      const mark = el("b", {}, sign);
+      mark.style.color = picture.colours[state];
+      return el("span", { className: "muted" }, mark, words);
+    }),
+  );
   byId("side").append(title, table);
   byId("search").placeholder = "Search by name";
 
   return {
-    chart, items, draw, click, refresh,
+    chart,
+    items,
+    draw,
+    click,
+    refresh,
     hint: "Click a summit to add a peak, and a marker to remove or restore one. Drag or wheel to zoom; Ctrl-drag to pan.",
-    totals: [[DATA.runs.length, picture.plural], [PICKS.run.length, "peaks"]],
+    totals: [
+      [DATA.runs.length, picture.plural],
+      [PICKS.run.length, "peaks"],
+    ],
     statusOf: ({ id }) => decisions.get(id)?.status ?? (EARLIER_OF.has(id) ? "annotated" : ""),
     readout: (point) => picture.words(axes.map((axis) => point[axis])).join(", "),
     focus: () => Object.fromEntries(axes.map((axis, i) => [axis, selected()?.place[i]])),
@@ -180,17 +208,29 @@ const view = (() => {
     },
     commands: [
       { keys: ["←", "→"], does: "Select the previous or next peak", repeats: true, run: (i) => walk(2 * i - 1) },
-      { keys: ["Delete", "Backspace", "N"], does: "Remove or restore the selected peak", button: "Remove peak", id: "remove", run: () => toggle(selected()) },
+      {
+        keys: ["Delete", "Backspace", "N"],
+        does: "Remove or restore the selected peak",
+        button: "Remove peak",
+        id: "remove",
+        run: () => toggle(selected()),
+      },
       { keys: ["L"], does: "Select the least confident peak, then the next least", repeats: true, run: walkByDoubt },
       { keys: ["W"], does: "Remove the selected peak and all less confident ones", run: removeWeaker },
       { keys: ["P"], does: "Add a peak at the highest point in view", run: () => add(picture.summitInView()) },
-      ...(axes.includes("y") ? [{
-        keys: ["Shift+↓", "Shift+↑"], does: "Pan down or up", repeats: true,
-        run(i) {
-          chart.pan("y", i ? 0.2 : -0.2);
-          draw();
-        },
-      }] : []),
+      ...(axes.includes("y")
+        ? [
+            {
+              keys: ["Shift+↓", "Shift+↑"],
+              does: "Pan down or up",
+              repeats: true,
+              run(i) {
+                chart.pan("y", i ? 0.2 : -0.2);
+                draw();
+              },
+            },
+          ]
+        : []),
     ],
   };
 })();

@@ -24,7 +24,10 @@ class Queue {
     };
     if (items.some((item) => item.differs)) filters["Disagreeing"] = (item) => item.differs;
     Object.assign(this, { orders, filters });
-    for (const [id, choices] of [["order", orders], ["filter", filters]]) {
+    for (const [id, choices] of [
+      ["order", orders],
+      ["filter", filters],
+    ]) {
       byId(id).append(...Object.keys(choices).map((name) => el("option", {}, name)));
       byId(id).onchange = () => this.refill();
     }
@@ -87,7 +90,12 @@ class Queue {
     const flags = item.flags.length > 0 && el("span", { className: "warn" }, ` · ${item.flags.join(", ")}`);
     const entry = el(
       "div",
-      { className: "entry", role: "option", ariaSelected: String(item === this.current), onclick: () => this.open(item) },
+      {
+        className: "entry",
+        role: "option",
+        ariaSelected: String(item === this.current),
+        onclick: () => this.open(item),
+      },
       el("span", { className: "mark", title: status }, MARKS[status] ?? ""),
       el("span", { className: "clip", title: item.name }, item.name),
       el("span", { className: "number" }, fixed(item.confidence, 2)),

@@ -41,7 +41,9 @@ function refresh() {
   );
   const reviewed = view.items.filter(({ id }) => decisions.get(id)).length;
   const pending = !decisions.exported && el("span", { className: "muted" }, " · not exported");
-  byId("progress").replaceChildren(el("span", {}, `${counted(reviewed)} of ${counted(view.items.length)} reviewed`, pending));
+  byId("progress").replaceChildren(
+    el("span", {}, `${counted(reviewed)} of ${counted(view.items.length)} reviewed`, pending),
+  );
   byId("unsaved").hidden = decisions.kept;
   byId("undo").disabled = !decisions.past.length;
   view.refresh();
@@ -59,21 +61,63 @@ const decideAndGo = (decide) => () => {
 
 /** Every command: its keys, what it does, and for some a button in the element named by `place`. */
 const COMMANDS = [
-  { keys: ["Enter", "A"], does: "Accept what is shown, and go on", button: "Accept", id: "accept", primary: true, run: decideAndGo(view.accept) },
+  {
+    keys: ["Enter", "A"],
+    does: "Accept what is shown, and go on",
+    button: "Accept",
+    id: "accept",
+    primary: true,
+    run: decideAndGo(view.accept),
+  },
   ...view.commands.map((command) => (command.goesOn ? { ...command, run: decideAndGo(command.run) } : command)),
   { keys: ["U", "Ctrl+Z"], does: "Undo", button: "Undo", id: "undo", run: () => decisions.undo() },
   { keys: ["Y", "Ctrl+Y"], does: "Redo", run: () => decisions.redo() },
   { keys: ["R"], does: "Withdraw your decision on this one", run: () => decisions.set(queue.current.id, undefined) },
-  { keys: ["↓", "J"], does: "Next, without deciding", button: "Next", id: "next", repeats: true, run: () => queue.step(1) },
-  { keys: ["↑", "K"], does: "Previous", repeats: true, run: () => queue.step(-1) },
-  { keys: ["+", "="], does: "Zoom in (or the wheel, or drag a range)", repeats: true, run: looking((chart) => chart.zoom(0.7, view.focus())) },
-  { keys: ["-"], does: "Zoom out", repeats: true, run: looking((chart) => chart.zoom(1 / 0.7)) },
-  { keys: [",", "."], does: "Pan (or Ctrl-drag)", repeats: true, run: (i) => looking((chart) => chart.pan("x", i ? 0.2 : -0.2))() },
-  { keys: ["Home", "Escape"], does: "Zoom out fully", run: looking((chart) => chart.showAll()) },
-  { keys: ["/"], does: "Search", run: () => byId("search").select() },
-  { keys: ["O"], does: "Switch between review and overview", anywhere: true, run: () => showTab(byId("review").hidden ? "review" : "overview") },
   {
-    keys: ["E"], does: "Export the annotations", button: "Export annotations", id: "export", place: "exports", primary: true, anywhere: true,
+    keys: ["↓", "J"],
+    does: "Next, without deciding",
+    button: "Next",
+    id: "next",
+    repeats: true,
+    run: () => queue.step(1),
+  },
+  { keys: ["↑", "K"], does: "Previous", repeats: true, run: () => queue.step(-1) },
+  {
+    keys: ["+", "="],
+    does: "Zoom in (or the wheel, or drag a range)",
+    repeats: true,
+    run: looking((chart) => chart.zoom(0.7, view.focus())),
+  },
+  { keys: ["-"], does: "Zoom out", repeats: true, run: looking((chart) => chart.zoom(1 / 0.7)) },
+  {
+    keys: [",", "."],
+    does: "Pan (or Ctrl-drag)",
+    repeats: true,
+    run: (i) => looking((chart) => chart.pan("x", i ? 0.2 : -0.2))(),
+  },
+  {
+    keys: ["Escape", "Home"],
+    does: "Zoom out fully",
+    button: "Zoom out",
+    id: "whole",
+    place: "footer",
+    run: looking((chart) => chart.showAll()),
+  },
+  { keys: ["/"], does: "Search", run: () => byId("search").select() },
+  {
+    keys: ["O"],
+    does: "Switch between review and overview",
+    anywhere: true,
+    run: () => showTab(byId("review").hidden ? "review" : "overview"),
+  },
+  {
+    keys: ["E"],
+    does: "Export the annotations",
+    button: "Export annotations",
+    id: "export",
+    place: "exports",
+    primary: true,
+    anywhere: true,
     run() {
       download("annotations.csv", view.annotations());
       decisions.markExported();
@@ -99,7 +143,7 @@ function keyName(event) {
 
 addEventListener("keydown", (event) => {
   const key = keyName(event);
-  if (event.altKey || byId("keys").open) return;
+  if (event.altKey || byId("keys").open || byId("plot").classList.contains("dragging")) return;
   if (event.target.matches("input[type=search]")) {
     if (["Enter", "↓"].includes(key)) byId("list").focus();
     return;
@@ -130,9 +174,7 @@ byId("title").textContent = DATA.title;
 byId("note").textContent = DATA.note;
 byId("note").hidden = !DATA.note;
 byId("hint").textContent = view.hint;
-byId("help").onclick = () => {
-  byId("keys").showModal();
-};
+byId("help").onclick = () => byId("keys").showModal();
 for (const tab of ["review", "overview"]) byId(`tab-${tab}`).onclick = () => showTab(tab);
 
 const resumed = decisions.kept && itemWith(Number(sessionStorage.getItem(decisions.key) ?? NaN));

@@ -6,7 +6,8 @@ function canvasOf(chart) {
 
   function summit(from, to) {
     let best = nearest(line.x, (from + to) / 2);
-    for (let i = bisect(line.x, from); i < line.x.length && line.x[i] <= to; i++) if (line.y[i] > line.y[best]) best = i;
+    for (let i = bisect(line.x, from); i < line.x.length && line.x[i] <= to; i++)
+      if (line.y[i] > line.y[best]) best = i;
     return [Number(line.x[best].toFixed(decimals + 1))];
   }
 

@@ -28,6 +28,7 @@ const chip = (text, kind = "") => el("span", { className: `chip ${kind}` }, text
 function peakTable(headings, rows) {
   const head = el("tr", {}, ...headings.map((heading) => el("th", {}, heading)));
   const body = el("tbody");
-  for (const { cells, ...rest } of rows) body.append(el("tr", rest, ...cells.map((cell) => el("td", {}, ...[cell].flat()))));
+  for (const { cells, ...rest } of rows)
+    body.append(el("tr", rest, ...cells.map((cell) => el("td", {}, ...[cell].flat()))));
   return el("table", { className: "peaks" }, el("thead", {}, head), body);
 }
