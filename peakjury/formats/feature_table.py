@@ -46,6 +46,10 @@ def read_feature_table(
     if head.shape[1] < 2 or head.empty:
         raise InputError(f"{describe(source)} is not a table of peaks. It needs names, then columns of intensities.")
     first = head.columns[0]
+    if plain(first) in ("label", "class", "group"):
+        raise InputError(
+            f"{describe(source)} starts with {first!r} where names belong. Move that row or column to the label file."
+        )
     table = read_table(source, header=True, text=[first])
     refuse_copies(list(table.columns), source)
     if samples_in is None:
@@ -53,7 +57,8 @@ def read_feature_table(
     if samples_in == "rows":
         names, about = table[first], [name for name in table.columns[1:] if _ABOUT_SAMPLES.fullmatch(plain(name))]
     else:
-        table = table[~table[first].map(lambda name: bool(_ABOUT_SAMPLES.fullmatch(plain(name)))).astype(bool)]
+        about_samples = [bool(_ABOUT_SAMPLES.fullmatch(plain(name))) for name in table[first]]
+        refuse_rows(table, about_samples, source, "this row describes the samples. Move it to the label file.")
         names, about = _peak_names(table, source)
     named, what = table[[]].assign(name=names), "sample" if samples_in == "rows" else "peak"
     refuse_rows(named, names == "", source, f"the {what} has no name. Write it in the first column.")

@@ -18,12 +18,17 @@ class Calibration:
     slope: float
     doubt: float
     """The share spread evenly over the classes: ``n`` samples cannot vouch for an error rate far below ``1 / n``."""
-    loss: float
-    """The class-balanced log loss that was reached, by which the search ranks its trials."""
+    usual: float
+    """The median of the best score of a held-out sample."""
+    reach: float
+    """How far below that the best score of a familiar sample may fall: to Tukey's fence, or the lowest 2%."""
 
     @classmethod
-    def fit(cls, scores: np.ndarray, codes: np.ndarray) -> Self:
-        """Fit to held-out ``[sample, class]`` scores, which are minus infinity for a class that was not on offer."""
+    def fit(cls, scores: np.ndarray, codes: np.ndarray) -> tuple[Self, float]:
+        """Return the calibration and its class-balanced log loss.
+
+        ``scores`` are held out, ``[sample, class]``, and minus infinity for a class that was not on offer.
+        """
         ordered = np.sort(scores, axis=1)
         margin = float(np.mean(ordered[:, -1] - ordered[:, -2])) or 1.0
         doubt, weights = 1 / (len(codes) + 2), 1 / np.bincount(codes)[codes]
@@ -31,7 +36,13 @@ class Calibration:
         right = odds[:, np.arange(len(codes)), codes] / odds.sum(axis=2)
         losses = -np.log((1 - doubt) * right + doubt / scores.shape[1]) @ weights / weights.sum()
         losses += (_SLOPES / _PRIOR) ** 2 / (2 * len(codes))
-        return cls(float(_SLOPES[losses.argmin()] / margin), doubt, float(losses.min()))
+        least, low, usual, high = np.quantile(ordered[:, -1], [0.02, 0.25, 0.5, 0.75]).tolist()
+        reach = max(usual - low + 1.5 * (high - low), usual - least, 0.25 * margin)
+        return cls(float(_SLOPES[losses.argmin()] / margin), doubt, usual, reach), float(losses.min())
+
+    def novelty(self, scores: np.ndarray) -> np.ndarray:
+        """Return more than 1 for a sample that even its best class claims far less than is usual."""
+        return (self.usual - scores.max(axis=1)) / self.reach
 
     def probabilities(self, scores: np.ndarray) -> np.ndarray:
         """Return ``[sample, class]``, each row summing to 1."""

@@ -25,7 +25,7 @@ def feature_table(
     The arguments are those of ``train_classifier``. The consensus peaks and the scaling are learned from all the
     samples, so to validate a classifier give ``train_classifier`` the measurements, and not this table.
     """
-    request = Request(representation, bin_width, mass_range, pipeline)
+    request = Request(representation, bin_width, mass_range, pipeline, scaling)
     samples = load_samples(data, pipeline, samples_in, options)
     if (empty := samples.empty()).any():
         log.warning("All zero: %s.", some(pd.Index(samples.names)[empty]))

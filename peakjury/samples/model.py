@@ -70,9 +70,9 @@ class Classifier:
     def predict_table(self, values: np.ndarray, names: list[str]) -> pd.DataFrame:
         """Return the predictions for a ``[sample, peak]`` table in this model's representation."""
         scaled = self.scaled(values)
-        chances = self.trial.calibration.probabilities(self.predictor.scores(scaled))
-        patterns, own = self.neighbours
-        novelty = np.maximum(patterns.novelty(scale(values, _SHAPE, None)[0]), own.novelty(scaled))
+        scores, calibration, (patterns, own) = self.predictor.scores(scaled), self.trial.calibration, self.neighbours
+        chances, shapes = calibration.probabilities(scores), scale(values, _SHAPE, None)[0]
+        novelty = np.max([patterns.novelty(shapes), own.novelty(scaled), calibration.novelty(scores)], axis=0)
         head = {
             "sample": names,
             "label": np.array(self.classes)[chances.argmax(axis=1)],

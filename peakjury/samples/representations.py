@@ -27,6 +27,7 @@ class Request:
     bin_width: float | None = None
     mass_range: tuple[float, float] | None = None
     pipeline: str | None = None
+    scaling: str | None = None
 
     def __post_init__(self) -> None:
         if self.representation not in (None, *REPRESENTATIONS):
@@ -135,6 +136,15 @@ LAYOUTS: dict[str, type[Representation]] = {
 
 def fit_representations(samples: Samples, request: Request) -> dict[str, Representation]:
     """Return those that suit the samples and the request, the most usual first."""
+    found = _candidates(samples, request)
+    if "baseline" in (request.scaling or "").lower():
+        found = {name: layout for name, layout in found.items() if layout.continuous}
+    if not found:
+        raise InputError("The scaling 'baseline' needs neighbouring bins, narrower than the peaks. Leave it out.")
+    return found
+
+
+def _candidates(samples: Samples, request: Request) -> dict[str, Representation]:
     wanted = "bins" if request.bin_width else request.representation
     if samples.kind != SPECTRA and wanted in (None, "peaks"):
         if samples.kind in (MAP_PEAKS, SPECTRUM_PEAKS):

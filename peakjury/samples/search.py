@@ -59,6 +59,8 @@ class Trial:
     scaling: str
     parameters: dict[str, float]
     calibration: Calibration
+    loss: float
+    """What trials are ranked by: the log loss per sample, plus the toll of an unusual scaling."""
 
 
 def scale(values: np.ndarray, spec: str, mz: np.ndarray | None) -> tuple[np.ndarray, list[np.ndarray]]:
@@ -71,13 +73,19 @@ def scale(values: np.ndarray, spec: str, mz: np.ndarray | None) -> tuple[np.ndar
 
 
 class Search:
-    """The trials on one training set. Representations and scalings see no labels, so its inner folds share them."""
+    """The trials on one training set. Representations and scalings see no labels, so its inner folds share them.
+
+    Each step by which a scaling departs from the root of the normalised signal costs one unit of log-likelihood, as
+    a parameter does in Akaike's criterion, with the replicates of a class in a group counting as one sample. So a
+    few groups cannot argue for lifting weak peaks, which also lifts whatever drifts from batch to batch.
+    """
 
     def __init__(
         self, tables: Mapping[str, tuple[Representation, np.ndarray]], codes: np.ndarray, groups: np.ndarray, seed: int
     ) -> None:
         self.tables, self.codes, self.seed = tables, codes, seed
         self.folds = inner_splits(codes, groups, seed)
+        self.toll = 1 / len(set(zip(codes, groups, strict=True)))
         self.trials: list[Trial] = []
         self._matrix = lru_cache(maxsize=12)(self._scaled)
 
@@ -97,13 +105,13 @@ class Search:
                     study.enqueue_trial(preparation | starts, skip_if_exists=True)
                 for _ in range(max(space.trials // TRIALS_PER_TREE_TRIAL, 1) if family.trees else space.trials):
                     asked = study.ask()
-                    study.tell(asked, self._try(asked, name, space).calibration.loss)
+                    study.tell(asked, self._try(asked, name, space).loss)
                 if study.best_value < leader[0]:
                     leader = study.best_value, study.best_params
         finally:
             optuna.logging.set_verbosity(level)
             self._matrix.cache_clear()
-        ranked = sorted(self.trials, key=lambda trial: trial.calibration.loss)
+        ranked = sorted(self.trials, key=lambda trial: trial.loss)
         return {trial.classifier: trial for trial in reversed(ranked)}
 
     def _starts(self, leader: dict[str, Any], trees: bool) -> list[dict[str, Any]]:
@@ -118,7 +126,8 @@ class Search:
     def _try(self, asked: Any, name: str, space: Space) -> Trial:
         family = FAMILIES[name]
         representation = asked.suggest_categorical("representation", list(self.tables))
-        scaling = space.scaling or _suggest_scaling(asked, self.tables[representation][0], family.trees)
+        layout = self.tables[representation][0]
+        scaling, departures = (space.scaling, 0) if space.scaling else _suggest_scaling(asked, layout, family.trees)
         chosen = {}
         for key, parameter in family.parameters.items():
             if key in space.parameters or not parameter.searched:
@@ -137,7 +146,8 @@ class Search:
             parts.append(np.full((len(test), self.codes.max() + 1), -np.inf))
             parts[-1][:, present] = family.held_out(matrix, train, codes, test, chosen, self.seed)
         truth = np.concatenate([self.codes[test] for _, test in self.folds])
-        self.trials.append(Trial(*key_of, Calibration.fit(np.concatenate(parts), truth)))
+        calibration, loss = Calibration.fit(np.concatenate(parts), truth)
+        self.trials.append(Trial(*key_of, calibration, loss + self.toll * departures))
         return self.trials[-1]
 
     def _scaled(self, representation: str, scaling: str) -> Scaled:
@@ -145,11 +155,13 @@ class Search:
         return Scaled(scale(values, scaling, layout.mz)[0])
 
 
-def _suggest_scaling(asked: Any, layout: Representation, trees: bool) -> str:
+def _suggest_scaling(asked: Any, layout: Representation, trees: bool) -> tuple[str, int]:
+    """Return a scaling, and the number of its unusual steps."""
     open_steps = {"baseline": layout.continuous, "norm": True, "root": not trees, "peaks": not trees}
     open_steps["mass"] = layout.mz is not None and not trees
     step = {key: asked.suggest_categorical(key, _STEPS[key]) if open_steps[key] else "none" for key in _STEPS}
     # Total counts are a share of the raw signal; a vector norm is taken of what the classifier will see.
     middle = [step["norm"], step["root"]] if step["norm"] == "total" else [step["root"], step["norm"]]
     names = [step["baseline"], step["mass"], *middle, step["peaks"]]
-    return "+".join(name for name in names if name != "none") or "none"
+    unusual = [key for key in ("mass", "root", "peaks") if open_steps[key] and step[key] != _STEPS[key][0]]
+    return "+".join(name for name in names if name != "none") or "none", len(unusual) + (step["norm"] == "none")

@@ -78,7 +78,7 @@ class Learner:
             rows = _searched_rows(codes, self.seed)
             searched = {name: (layout, values[rows]) for name, (layout, values) in tables.items()}
             search = Search(searched, codes[rows], groups[rows], self.seed)
-            best = sorted(search.run(self.space).values(), key=lambda trial: trial.calibration.loss)[:most]
+            best = sorted(search.run(self.space).values(), key=lambda trial: trial.loss)[:most]
             rest = study.labels["label"].to_numpy(str), groups, self.request.pipeline, self.seed
             return Learned(tables, search.trials, [Classifier.fit(t, tables[t.representation], *rest) for t in best])
 

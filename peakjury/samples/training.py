@@ -99,7 +99,7 @@ def train_classifier(
     """
     chosen = [classifiers] if isinstance(classifiers, str) else classifiers or tuple(FAMILIES)
     space = Space(chosen, scaling, parameters or {}, trials)
-    learner = Learner(Request(representation, bin_width, mass_range, pipeline), space, seed)
+    learner = Learner(Request(representation, bin_width, mass_range, pipeline, scaling), space, seed)
     if out is not None:
         check_writable(out)
     if not jobs:
@@ -134,7 +134,9 @@ def train_classifier(
     with tracked("classify", track) as run:
         run.params({"labels": describe(labels), "samples": len(study.labels), "classes": len(model.classes)})
         run.params({"validation": validation, "folds": len(made), "trials": trials, "seed": seed})
-        run.params({name: value for name, value in vars(learner.request).items() if name != "representation"})
+        run.params(
+            {name: value for name, value in vars(learner.request).items() if name not in ("representation", "scaling")}
+        )
         _record(run, result, learned.trials)
     return result
 
@@ -170,7 +172,7 @@ def _record(run: Run, result: Classification, trials: list[Trial]) -> None:
         for t in (result.model.trial, *trials)
     ]
     run.params(rows[0])
-    run.table("trials", pd.DataFrame(rows[1:]).assign(inner_log_loss=[trial.calibration.loss for trial in trials]))
+    run.table("trials", pd.DataFrame(rows[1:]).assign(inner_loss=[trial.loss for trial in trials]))
     run.table("deciding_peaks", result.peaks.head(200))
     if not result.summary.empty:
         figures = result.summary.set_index("classifier")
