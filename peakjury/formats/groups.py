@@ -20,7 +20,7 @@ SCHEMA = pa.schema(
 )
 REQUIRED = SCHEMA.names[:5]
 PART_GROUPS = 4096
-PART_POINTS = 4_000_000
+PART_POINTS = 1_500_000
 
 
 def series(flat: np.ndarray, lengths: Sequence[int] | np.ndarray) -> pa.Array:

@@ -9,6 +9,7 @@ from xml.parsers import expat
 from peakjury.core.errors import InputError
 from peakjury.core.files import StrPath
 from peakjury.formats.source import damaged, first_bytes, iter_blocks, wide_encoding
+from peakjury.formats.stencils import cut_chromatograms
 
 MOST_RECORD_BYTES = 512 << 20
 MOST_RECORD_TAGS = 1_000_000
@@ -35,13 +36,18 @@ def number(text: str | None) -> float:
 
 
 def iter_records(path: StrPath, names: Collection[str]) -> Iterator[Element]:
-    """Yield each whole element with one of these ``names``, and forget everything else."""
+    """Yield each whole element with one of these ``names``, and forget everything else. Use it before the next."""
     builder = ElementTree.TreeBuilder()
     top = builder.start("top", {})  # holding the tree as it grows spares a Python event for every element
     parser, prolog = ElementTree.XMLParser(target=builder), _Prolog(path)
-    size = tags = 0
+    size, tags, cut = 0, 0, False
     try:
-        for block in iter_blocks(path, _BLOCK):
+        blocks = iter_blocks(path, _BLOCK)
+        for block in cut_chromatograms(blocks) if "chromatogram" in names else blocks:
+            if isinstance(block, Element):
+                cut = True
+                yield block
+                continue
             prolog.check(block)
             parser.feed(block)
             size, tags = size + len(block), tags + block.count(b"<")
@@ -61,7 +67,8 @@ def iter_records(path: StrPath, names: Collection[str]) -> Iterator[Element]:
     except InputError:
         raise
     except (ElementTree.ParseError, expat.ExpatError, LookupError, ValueError) as error:
-        raise damaged(path, f"XML: {error}") from None
+        # The parser has not counted the lines of the records that were cut out.
+        raise damaged(path, f"XML: {str(error).partition(': line')[0] if cut else error}") from None
     yield from _within(list(top), names)
 
 

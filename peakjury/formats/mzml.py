@@ -4,6 +4,8 @@ import binascii
 import math
 import re
 from collections.abc import Collection, Iterator
+from functools import lru_cache
+from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
 import numpy as np
@@ -68,6 +70,11 @@ def _value(terms: Terms, key: str) -> float:
     return number(terms[key].get("value")) if key in terms else math.nan
 
 
+def _precursor_mz(terms: Terms) -> float:
+    target = _value(terms, _TARGET)
+    return target if target > 0 else _value(terms, _SELECTED)
+
+
 def _span(terms: Terms, low: str, high: str) -> tuple[float, float] | None:
     first, last = sorted((_value(terms, low), _value(terms, high)))
     return (first, last) if first < last else None
@@ -78,13 +85,24 @@ def _polarity(terms: Terms) -> int:
 
 
 def _time_unit(term: dict[str, str]) -> str | None:
-    return _UNITS.get(term.get("unitAccession", "")) or unit_named(term.get("unitName", ""))
+    return _UNITS.get(term.get("unitAccession", "")) or (unit_named(term["unitName"]) if "unitName" in term else None)
+
+
+class _Array(NamedTuple):
+    kind: str
+    term: dict[str, str]
+    element: Element
+    binary: Element
+    zipped: bool
+    coding: str
 
 
 class _Reader:
     def __init__(self, path: StrPath) -> None:
         self.path, self.space, self.unpacked = path, "", 0
         self.shared: dict[str, Terms] = {}
+        # Chromatograms of one markup come as one element with new values, which these parts show.
+        self.parts = lru_cache(8)(self._parts)
 
     def terms(self, element: Element | None, deep: bool = False) -> Terms:
         """Gather an element's parameters, with those of the groups that it refers to. The first of a name wins."""
@@ -102,39 +120,46 @@ class _Reader:
     def under(self, element: Element, name: str) -> Terms:
         return self.terms(next(element.iter(self.space + name), None), deep=True)
 
-    def arrays(self, element: Element, wanted: Collection[str]) -> dict[str, tuple[np.ndarray, dict[str, str]]]:
-        """Decode the ``wanted`` arrays, which must be of one length. Return each with the term that names it."""
-        arrays = {}
+    def outline(self, element: Element, wanted: Collection[str]) -> list[_Array]:
+        """Find the ``wanted`` arrays, and how they are stored."""
+        outlines = []
         for array in element.iter(self.space + "binaryDataArray"):
             terms = self.terms(array)
             if "mobility" in terms.get(_OTHER, {}).get("value", "").lower():
                 terms["MS:1002893"] = terms[_OTHER]
             if not (kind := next((key for key in terms if key in wanted), None)):
                 continue
-            declared = int(array.get("arrayLength") or element.get("defaultArrayLength") or 0)
-            if not 0 <= declared <= MOST_POINTS:
-                raise ValueError(f"it declares {declared:,} points, and the limit is {MOST_POINTS:,}")
             for key in terms.keys() - _PACKINGS:
                 if "compression" in (name := terms[key].get("name", "")):
                     raise InputError(f"{self.path} uses {name!r}. Convert it again with zlib, numpress or neither.")
             codings = [table[key] for table in (_NUMPRESS, _TYPES) for key in terms if key in table]
-            if not codings:
-                raise ValueError("an array does not say how its numbers are stored")
-            data = binascii.a2b_base64(array.findtext(self.space + "binary") or "")
-            values = unpack(data, not _ZIPPED.isdisjoint(terms), codings[0], max(declared, _SPARE_POINTS))
+            if not codings or (binary := array.find(self.space + "binary")) is None:
+                raise ValueError("an array lacks its numbers, or does not say how they are stored")
+            outlines.append(_Array(kind, terms[kind], array, binary, not _ZIPPED.isdisjoint(terms), codings[0]))
+        return outlines
+
+    def arrays(self, element: Element, outlines: list[_Array]) -> dict[str, tuple[np.ndarray, dict[str, str]]]:
+        """Decode arrays, which must be of one length. Return each with the term that names it."""
+        arrays, lengths = {}, set()
+        for kind, term, array, binary, zipped, coding in outlines:
+            declared = int(array.get("arrayLength") or element.get("defaultArrayLength") or 0)
+            if not 0 <= declared <= MOST_POINTS:
+                raise ValueError(f"it declares {declared:,} points, and the limit is {MOST_POINTS:,}")
+            values = unpack(binascii.a2b_base64(binary.text or ""), zipped, coding, max(declared, _SPARE_POINTS))
             if declared and len(values) != declared:
                 raise ValueError(f"an array has {len(values):,} values and declares {declared:,}")
             self.unpacked += values.nbytes
-            arrays[kind] = values, terms[kind]
+            arrays[kind] = values, term
+            lengths.add(len(values))
         check_expansion(self.path, self.unpacked)
-        if len({len(values) for values, _ in arrays.values()}) > 1:
+        if len(lengths) > 1:
             raise ValueError("its arrays differ in length")
         return arrays
 
     def scan(self, element: Element) -> Scan:
         terms = self.under(element, "scanList") | self.terms(element)
         precursor = self.under(element, "precursor")
-        arrays = self.arrays(element, {_MZ, _WAVELENGTH, _INTENSITY, *_MOBILITY})
+        arrays = self.arrays(element, self.outline(element, {_MZ, _WAVELENGTH, _INTENSITY, *_MOBILITY}))
         axis = _MZ if _MZ in arrays else _WAVELENGTH
         if axis in arrays and _INTENSITY in arrays:
             mz, intensity = arrays[axis][0], arrays[_INTENSITY][0]
@@ -146,7 +171,7 @@ class _Reader:
         if key := next((key for place in (arrays, terms) for key in place if key in _MOBILITY), None):
             mobility, term = arrays.get(key) or (np.full(len(mz), _value(terms, key)), terms[key])
             mobility_kind = _MOBILITY[key] or _MOBILITY_UNITS.get(term.get("unitAccession", ""), "")
-        target = _value(precursor, _TARGET if _value(precursor, _TARGET) > 0 else _SELECTED)
+        target = _precursor_mz(precursor)
         unit, level = _time_unit(terms.get("MS:1000016", {})), _value(terms, "MS:1000511")
         return Scan(
             id=element.get("id", ""),
@@ -164,16 +189,19 @@ class _Reader:
             time_stated=unit is not None,
         )
 
+    def _parts(self, element: Element) -> tuple[Terms, Terms, Terms, list[_Array]]:
+        precursor, product = self.under(element, "precursor"), self.under(element, "product")
+        return self.terms(element), precursor, product, self.outline(element, (_TIME, _INTENSITY))
+
     def chromatogram(self, element: Element) -> Chromatogram | None:
-        name, terms, precursor = element.get("id", ""), self.terms(element), self.under(element, "precursor")
-        first = _value(precursor, _TARGET if _value(precursor, _TARGET) > 0 else _SELECTED)
-        second = _value(self.under(element, "product"), _TARGET)
+        name, (terms, precursor, product, outlines) = element.get("id", ""), self.parts(element)
+        first, second = _precursor_mz(precursor), _value(product, _TARGET)
         if not first > 0 and (found := _SRM_ID.search(name)):
             first, second = float(found[1]), float(found[2])
         # OpenSWATH calls its MS1 traces base-peak chromatograms, but gives them a precursor.
         if not first > 0 and (not _NO_ANALYTE.isdisjoint(terms) or name.upper() in ("TIC", "BPC")):
             return None
-        arrays = self.arrays(element, (_TIME, _INTENSITY))
+        arrays = self.arrays(element, outlines)
         if len(arrays) < 2:
             if first > 0 and int(element.get("defaultArrayLength") or 0):
                 raise ValueError("it lacks its time or intensity array")

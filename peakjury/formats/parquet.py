@@ -19,7 +19,7 @@ from peakjury.formats.source import check_expansion, damaged, first_bytes
 
 MOST_VALUES_PER_BYTE = 5000
 """Run-length coding can pack endless lists into a few bytes. Real files stay under 10 values a byte."""
-_PILE_POINTS = 8_000_000
+_PILE_POINTS = 2_000_000
 _MOST_PILES = 200
 
 
@@ -76,7 +76,7 @@ def read_parquet(path: Path) -> Iterator[pa.Table]:
         if not set(groups.REQUIRED) <= set(names):
             conform(names, path)
         points, rows = _count_points(file), file.metadata.num_rows
-        step = int(np.clip(groups.PART_POINTS / 4 * rows / max(points, 1), 1, 16_384))
+        step = int(np.clip(groups.PART_POINTS / 3 * rows / max(points, 1), 1, 16_384))
 
         def batches() -> Iterator[pa.Table]:
             row = 1

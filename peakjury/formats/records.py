@@ -2,7 +2,10 @@
 
 import math
 import zlib
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -36,8 +39,7 @@ class Scan:
     """False if the file gives no unit, and ``time_s`` is the bare number."""
 
 
-@dataclass(frozen=True, eq=False)
-class Chromatogram:
+class Chromatogram(NamedTuple):
     """One stored trace. What the file does not say is NaN, 0 or empty."""
 
     id: str
@@ -75,6 +77,12 @@ def unpack(data: bytes, zipped: bool, coding: str, most: int = MOST_POINTS) -> n
         return np.frombuffer(data, coding)
     if len(data) > MOST_POINTS // 2:
         raise ValueError(f"a numpress array has more than {MOST_POINTS // 2:,} bytes")
-    from peakjury.formats import numpress
+    return _numpress()(data, coding)
 
-    return numpress.decode(data, coding)
+
+@cache
+def _numpress() -> Callable[[bytes, str], np.ndarray]:
+    """Import the decoder, and with it numba, only for a file that needs it."""
+    from peakjury.formats.numpress import decode
+
+    return decode

@@ -6,7 +6,7 @@ import numpy as np
 
 from peakjury.core.errors import InputError
 
-MEMORY_BYTES = 64 << 20
+MEMORY_BYTES = 32 << 20
 
 
 class Spool:

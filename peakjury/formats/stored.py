@@ -23,7 +23,7 @@ _SAME_WINDOW = 0.8
 """Traces were scheduled together if they share this much of the shorter one's time."""
 _MS1_ID = r"^(.*)_Precursor_i(-?\d+)$"
 _OPENSWATH_ID = re.compile(r"(?:DECOY_)?\d+_(.+?)/(\d+)(?:_|$)")
-_FACTS = ["id", "precursor_mz", "product_mz", "sequence", "charge", "polarity", "energy"]
+_FACTS = ["id", *Chromatogram._fields[4:]]
 _LISTED = ["analyte", "molecule", "trace", "expected_rt_s", "library_time", "library_intensity", "decoy"]
 
 
@@ -40,12 +40,13 @@ class Stored:
         time = trace.time
         if not len(time):
             return
-        if trace.unit is None and len(self.unitless) < 1000:
-            self.unitless.append(np.append(time[:20], np.fmax.reduce(time)))
+        first, last = time.item(0), time.item(-1)
+        if not first < last:
+            first, last = float(np.fmin.reduce(time)), float(np.fmax.reduce(time))
+        if trace.unit is None and len(self.unitless) < 2000:
+            self.unitless += [time[:20].copy(), np.array([last])]
         place = self.spool.add(np.concatenate([time, trace.intensity], dtype=np.float64))
-        span = float(np.fmin.reduce(time)), float(np.fmax.reduce(time))
-        facts = [getattr(trace, name) for name in _FACTS]
-        self.rows.append((*facts, place, len(time), SECONDS.get(trace.unit or "", math.nan), *span))
+        self.rows.append((trace.id, *trace[4:], place, len(time), SECONDS.get(trace.unit or "", math.nan), first, last))
 
     def grouped(self, transitions: pd.DataFrame | None) -> pd.DataFrame:
         """Return a row per trace with its analyte, each analyte's rows adjacent. Empty if none is in the list."""
@@ -146,21 +147,25 @@ def _pairs_by_mz(
 
 def _by_precursor(table: pd.DataFrame) -> pd.DataFrame:
     """Name each trace's analyte by the peptide that the file names, else by the precursor's m/z."""
-    isotope = table["id"].str.extract(_MS1_ID)
-    lightest = table["precursor_mz"].where(isotope[1] == "0").groupby(isotope[0]).transform("max")
-    members = defaultdict(list)
-    rows = zip(table["id"], lightest.fillna(table["precursor_mz"]), table["sequence"], table["polarity"], strict=True)
+    ids, charges, masses = table["id"].tolist(), table["charge"].tolist(), table["precursor_mz"].tolist()
+    isotopes = {
+        row: found for row, name in enumerate(ids) if "_Precursor_i" in name and (found := re.match(_MS1_ID, name))
+    }
+    lightest = {found[1]: masses[row] for row, found in isotopes.items() if found[2] == "0"}
+    for row, found in isotopes.items():
+        masses[row] = lightest.get(found[1], masses[row])
+    members, names = defaultdict(list), []
+    rows = zip(ids, masses, table["sequence"].tolist(), table["polarity"].tolist(), strict=True)
     for row, (name, mz, sequence, polarity) in enumerate(rows):
         named = _OPENSWATH_ID.match(name)
         key = (round(mz, 4), "") if mz > 0 else (0, named.group(1, 2) if named else name)
         members[*key, sequence or (named[1] if named else ""), polarity < 0, name.startswith("DECOY_")].append(row)
-    ids, charges, names = table["id"].tolist(), table["charge"].tolist(), []
     keys = sorted(members, key=lambda key: key[0])
     for mz, _, sequence, negative, decoy in keys:
         own = members[mz, _, sequence, negative, decoy]
         named = next(filter(None, (_OPENSWATH_ID.match(ids[row]) for row in own)), None)
         if named or sequence:
-            charge = next(filter(None, (charge_text(charges[row]) for row in own)), "")
+            charge = next(filter(None, map(charge_text, {charges[row]: 0 for row in own})), "")
             names.append(str(Analyte(named[1] if named else sequence, named[2] if named else charge, "", decoy)))
         else:
             names.append(str(Analyte(mz_name(mz, -negative), decoy=decoy)) if mz else ids[own[0]] or "unnamed")
@@ -173,12 +178,14 @@ def _by_precursor(table: pd.DataFrame) -> pd.DataFrame:
 def _split_windows(table: pd.DataFrame) -> np.ndarray:
     """Give an analyte a name of its own for each time window and polarity in which it was measured."""
     analytes = table["analyte"].to_numpy(object).copy()
-    groups = table.groupby("analyte", sort=False)
-    spread = (groups["first"].max() - groups["first"].min()) + (groups["last"].max() - groups["last"].min())
-    uneven = spread > 0.05 * (groups["last"].max() - groups["first"].min())
-    suspects = uneven.index[uneven | (groups["polarity"].max() - groups["polarity"].min() > 1)]
-    taken = set(analytes)
-    rows = table.assign(row=np.arange(len(table)))[table["analyte"].isin(suspects)].sort_values(["first", "last"])
+    group, spans = pd.factorize(analytes)[0], table[["first", "last"]].to_numpy()
+    leader, polarities = np.unique(group, return_index=True)[1][group], table["polarity"].to_numpy()
+    with np.errstate(invalid="ignore"):
+        uneven = np.abs(spans - spans[leader]).sum(axis=1) > 0.05 * (spans[:, 1] - spans[:, 0])
+    suspects = np.isin(group, group[uneven | (polarities != polarities[leader])])
+    if not suspects.any():
+        return analytes
+    taken, rows = set(analytes), table.assign(row=np.arange(len(table)))[suspects].sort_values(["first", "last"])
     windows = defaultdict(list)
     for trace in rows.fillna({"product_mz": 0, "energy": 0}).itertuples():
         transition = trace.precursor_mz, trace.product_mz, trace.energy

@@ -149,3 +149,19 @@ def test_arrays_equal_those_of_pyopenms(data, name):
         np.testing.assert_allclose(ordered, expected[1], rtol=1e-7)
         if hasattr(record, "mz"):
             assert record.time_s == pytest.approx(theirs[record.id].getRT())
+
+
+@pytest.mark.parametrize("oddity", ["", "comment", "entity", "accent", "quotes"])
+def test_records_of_one_markup_read_as_the_full_parser_reads_them(tmp_path, monkeypatch, oddity):
+    monkeypatch.setattr("peakjury.formats.markup._BLOCK", 701)
+    records = [chromatogram(f"t{k}", 500 + k, 600, TIME[k:], PEAK[k:], ["s", "min"][k % 2], k + 1) for k in range(9)]
+    odd = {
+        "comment": f"<!-- {chromatogram('hidden')} -->{records[4]}",
+        "entity": records[4].replace("t4", "t&#52;", 1),
+        "accent": records[4].replace('name=""', 'name="é"'),
+        "quotes": records[4].replace('"t4"', "'t4'"),
+    }
+    records[4] = odd.get(oddity, records[4])
+    quick = read_traces(mzml(tmp_path / "a.mzML", records))
+    assert quick["trace"].tolist() == [f"t{k}" for k in range(9)]
+    pd.testing.assert_frame_equal(quick, read_traces(mzml(tmp_path / "a.mzML", records, "<!-- no short cut -->")))

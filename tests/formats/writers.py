@@ -77,7 +77,7 @@ def spectrum(time, mz, intensity, window=None, mobility=None, terms=(), unit="s"
 def mzml(path, records, head=""):
     kind = "spectrumList" if records[0].startswith("<spectrum") else "chromatogramList"
     body = f'{head}<run id="r"><{kind}>{"".join(records)}</{kind}></run>'
-    path.write_text(f'<?xml version="1.0"?>\n<mzML xmlns="http://psi.hupo.org/ms/mzml">{body}</mzML>')
+    path.write_text(f'<?xml version="1.0"?>\n<mzML xmlns="http://psi.hupo.org/ms/mzml">{body}</mzML>', "utf-8")
     return path
 
 
