@@ -180,7 +180,8 @@ def _links(annotations: pd.DataFrame, groups: pd.DataFrame) -> Iterator[tuple[st
     if not theirs["any_label"].any() and names.issuperset(theirs["analyte"]):
         yield from ((name, name, 0) for name in theirs["analyte"])
         return
-    by_name, by_mz = defaultdict(list), defaultdict(list)
+    by_name = defaultdict(list)
+    by_mz: dict[object, list[tuple[str, float]]] = defaultdict(list)
     for name, mz in ours["precursor_mz"].items():
         part = Analyte.parse(name)
         by_name[comparable(part.unlabelled)].append((name, part))

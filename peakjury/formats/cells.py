@@ -43,7 +43,8 @@ def read_cells(path: StrPath, known: Collection[str], header: bool | None, previ
     if start.startswith(b"PK\x03\x04"):
         return _read_workbook(path, known, header, preview)
     data = read_utf8(path, _SAMPLE_BYTES if preview else None)
-    stream, sample = io.BytesIO(data), []
+    stream = io.BytesIO(data)
+    sample: list[str] = []
     while len(sample) < SAMPLE_LINES and (stream.tell() < _SAMPLE_BYTES or len(sample) < 3):
         if not (line := stream.readline()):
             break

@@ -18,7 +18,7 @@ from peakjury.formats.layout import plain
 from peakjury.formats.source import check_expansion, damaged, first_bytes
 
 MOST_VALUES_PER_BYTE = 5000
-"""Run-length coding can pack endless lists into a few bytes. Real files stay under 10 values a byte."""
+"""Run-length coding can pack endless lists into a few bytes."""
 _PILE_POINTS = 2_000_000
 _MOST_PILES = 200
 

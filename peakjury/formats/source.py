@@ -12,9 +12,9 @@ from pathlib import Path
 from peakjury.core.errors import InputError, log
 from peakjury.core.files import StrPath
 
-MOST_TEXT_BYTES = 8 << 30
+MOST_TEXT_BYTES = 4 << 30
 MOST_EXPANSION = 200
-"""How many times its own size a packed file may unpack to. Real data stay under 30."""
+"""How many times its own size a packed file may unpack to."""
 FREE_BYTES = 256 << 20
 """Any packed file may unpack to this much."""
 BLOCK = 1 << 20
@@ -81,9 +81,10 @@ def first_bytes(path: StrPath, count: int = 4096) -> bytes:
 
 def read_bytes(path: StrPath) -> bytes:
     """Return a file's whole unpacked content."""
-    content = io.BytesIO()
+    content, stored = io.BytesIO(), Path(path).stat().st_size if Path(path).is_file() else 0
     for block in iter_blocks(path):
-        if content.write(block) and content.tell() > MOST_TEXT_BYTES:
+        content.write(block)
+        if max(stored, content.tell()) > MOST_TEXT_BYTES:
             raise InputError(f"{path} holds more than {MOST_TEXT_BYTES >> 30} GB. Split it, for example by run.")
     return content.getvalue()
 

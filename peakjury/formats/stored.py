@@ -134,7 +134,7 @@ def _pairs_by_mz(
     rows, targets = np.array(kept, np.int64).reshape(-1, 2).T
     ours, theirs = table.iloc[rows].reset_index(names="at"), listed.iloc[targets].reset_index(names="at")
     pairs = pd.DataFrame({"stored": ours["at"], "listed": theirs["at"], "ms1": theirs["ms1"]})
-    off = sum((ours[name] - theirs[name]).abs().fillna(0) for name in ("precursor_mz", "product_mz"))
+    off = (ours[["precursor_mz", "product_mz"]] - theirs[["precursor_mz", "product_mz"]]).abs().sum(axis="columns")
     outside = (theirs["expected_rt_s"] < ours["first"]) | (theirs["expected_rt_s"] > ours["last"])
     off_centre = (theirs["expected_rt_s"] - (ours["first"] + ours["last"]) / 2).abs().fillna(0)
     pairs = pairs[ours["polarity"] * theirs["polarity"] >= 0]
@@ -154,7 +154,8 @@ def _by_precursor(table: pd.DataFrame) -> pd.DataFrame:
     lightest = {found[1]: masses[row] for row, found in isotopes.items() if found[2] == "0"}
     for row, found in isotopes.items():
         masses[row] = lightest.get(found[1], masses[row])
-    members, names = defaultdict(list), []
+    members: dict[tuple, list[int]] = defaultdict(list)
+    names = []
     rows = zip(ids, masses, table["sequence"].tolist(), table["polarity"].tolist(), strict=True)
     for row, (name, mz, sequence, polarity) in enumerate(rows):
         named = _OPENSWATH_ID.match(name)
@@ -170,8 +171,8 @@ def _by_precursor(table: pd.DataFrame) -> pd.DataFrame:
         else:
             names.append(str(Analyte(mz_name(mz, -negative), decoy=decoy)) if mz else ids[own[0]] or "unnamed")
     analytes = np.empty(len(table), object)
-    for key, name in zip(keys, numbered(names), strict=True):
-        analytes[members[key]] = name
+    for held, name in zip(keys, numbered(names), strict=True):
+        analytes[members[held]] = name
     return table.assign(analyte=analytes, trace=table["id"])
 
 
@@ -186,7 +187,7 @@ def _split_windows(table: pd.DataFrame) -> np.ndarray:
     if not suspects.any():
         return analytes
     taken, rows = set(analytes), table.assign(row=np.arange(len(table)))[suspects].sort_values(["first", "last"])
-    windows = defaultdict(list)
+    windows: dict[str, list[tuple]] = defaultdict(list)
     for trace in rows.fillna({"product_mz": 0, "energy": 0}).itertuples():
         transition = trace.precursor_mz, trace.product_mz, trace.energy
         offs = [abs(first - trace.first) + abs(last - trace.last) for first, last, *_ in windows[trace.analyte]]

@@ -8,6 +8,7 @@ import unicodedata
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from itertools import chain
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -23,7 +24,7 @@ from peakjury.formats.cells import read_cells
 from peakjury.formats.layout import plain
 from peakjury.formats.parquet import is_parquet, open_parquet
 
-Source = StrPath | pd.DataFrame
+Source: TypeAlias = StrPath | pd.DataFrame
 Names = Mapping[str, Sequence[str]]
 
 _FORMULA = r"^('*[=+\-@\t\r])"

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import closing
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -28,7 +29,7 @@ from peakjury.formats.stored import Stored
 from peakjury.formats.table import describe, write_table
 from peakjury.formats.transitions import read_transitions
 
-Data = StrPath | Iterable[StrPath] | pd.DataFrame | pa.Table
+Data: TypeAlias = StrPath | Iterable[StrPath] | pd.DataFrame | pa.Table
 
 _TOTALS = {"groups": "sum", "traces": "sum", "points": "sum", "first_s": "min", "last_s": "max"}
 _INSTRUMENT_FILES = {Format.MZML: iter_mzml, Format.SQMASS: iter_sqmass, Format.ANDI: iter_andi}
