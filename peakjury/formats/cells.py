@@ -18,6 +18,7 @@ from peakjury.core.errors import InputError, log
 from peakjury.core.files import StrPath
 from peakjury.formats import layout as layouts
 from peakjury.formats.layout import SAMPLE_LINES, SPACES, Layout, Row
+from peakjury.formats.numbers import is_number
 from peakjury.formats.source import check_expansion, damaged, first_bytes, open_bytes, read_utf8
 
 MOST_COLUMNS = 1_000_000
@@ -139,19 +140,24 @@ def _without_filler(path: StrPath, cells: Cells) -> Cells:
         if not blank.any():
             break
         blank &= pc.fill_null(pc.utf8_is_space(column), True).to_numpy()
-    if (header := cells.layout.header) and not any(map(layouts.is_number, header[:2])):
+    if (header := cells.layout.header) and not any(map(is_number, header[:2])):
         again = pc.equal(pc.utf8_ltrim(first, "\ufeff"), header[0]).to_numpy().copy()
         for name, column in zip(header[1:], cells.columns[1:], strict=True):
             if again.any():
                 again &= pc.equal(pc.fill_null(column, ""), name).to_numpy()
         blank |= again
     kept = np.flatnonzero(~blank)
-    if len(kept) > 1 and re.fullmatch(r"(grand )?totals?:?|sum:?", first[kept[-1]].as_py(), re.IGNORECASE):
+    if len(kept) > 1 and _is_total([(column[kept[-1]].as_py() or "").strip() for column in cells.columns]):
         log.info(f"{path}, line {cells.lines[kept[-1]]}: left out the row of totals.")
         kept = kept[:-1]
     if len(kept) == len(blank):
         return cells
     return Cells(cells.layout, [column.take(kept) for column in cells.columns], cells.lines[kept])
+
+
+def _is_total(row: Row) -> bool:
+    named = re.fullmatch(r"(grand )?totals?:?|sum:?", row[0], re.IGNORECASE)
+    return named is not None and all(is_number(cell) for cell in row[1:] if cell)
 
 
 def _read_workbook(path: StrPath, known: Collection[str], header: bool | None, preview: bool) -> Cells:

@@ -50,6 +50,9 @@ def read_points(source: Source, options: ReadOptions) -> pa.Table:
     table["time_s"] *= assume_seconds(describe(source), unit, table["time_s"].to_numpy())
     if wide:
         table = _lengthen(table, source, options)
+    elif "trace" not in table and (unused := header - set(map(plain, table.attrs["spelled"].values())) - _NOT_TRACES):
+        used = table.attrs["spelled"]["intensity"]
+        log.info(f"{describe(source)}: took {used!r} as the only trace, and left out {some(sorted(unused))}.")
     default = "traces" if isinstance(source, pd.DataFrame) else run_name(source)
     if "trace" not in table and "product_mz" in table:
         table["trace"] = table["product_mz"].map(str)
