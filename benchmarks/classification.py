@@ -1,6 +1,6 @@
 """The figures of docs/classification.md and docs/matching.md, on the public data that PEAKJURY_DATA names.
 
-python benchmarks/classification.py accuracy|shuffled|scalings|novelty|adaboost|matching [SET...] [--seed N]
+python benchmarks/classification.py accuracy|shuffled|scalings|novelty|adaboost|matching [SET...] [--seeds N...]
 """
 
 import argparse
@@ -164,8 +164,9 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("table", choices=tables)
     parser.add_argument("sets", nargs="*", default=list(SETS))
-    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--seeds", type=int, nargs="+", default=[0])
     given = parser.parse_args()
     logging.disable(logging.WARNING)
-    rows = [{"set": name} | row for name in given.sets for row in tables[given.table](name, given.seed)]
+    runs = [(name, seed) for name in given.sets for seed in given.seeds]
+    rows = [{"set": name, "seed": seed} | row for name, seed in runs for row in tables[given.table](name, seed)]
     print(pd.DataFrame(rows).round(3).to_string(index=False))

@@ -18,10 +18,6 @@ class Calibration:
     slope: float
     doubt: float
     """The share spread evenly over the classes: ``n`` samples cannot vouch for an error rate far below ``1 / n``."""
-    usual: float
-    """The median of the best score of a held-out sample."""
-    reach: float
-    """How far below that the best score of a familiar sample may fall: to Tukey's fence, or the lowest 2%."""
 
     @classmethod
     def fit(cls, scores: np.ndarray, codes: np.ndarray) -> tuple[Self, float]:
@@ -36,13 +32,7 @@ class Calibration:
         right = odds[:, np.arange(len(codes)), codes] / odds.sum(axis=2)
         losses = -np.log((1 - doubt) * right + doubt / scores.shape[1]) @ weights / weights.sum()
         losses += (_SLOPES / _PRIOR) ** 2 / (2 * len(codes))
-        least, low, usual, high = np.quantile(ordered[:, -1], [0.02, 0.25, 0.5, 0.75]).tolist()
-        reach = max(usual - low + 1.5 * (high - low), usual - least, 0.25 * margin)
-        return cls(float(_SLOPES[losses.argmin()] / margin), doubt, usual, reach), float(losses.min())
-
-    def novelty(self, scores: np.ndarray) -> np.ndarray:
-        """Return more than 1 for a sample that even its best class claims far less than is usual."""
-        return (self.usual - scores.max(axis=1)) / self.reach
+        return cls(float(_SLOPES[losses.argmin()] / margin), doubt), float(losses.min())
 
     def probabilities(self, scores: np.ndarray) -> np.ndarray:
         """Return ``[sample, class]``, each row summing to 1."""

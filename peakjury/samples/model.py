@@ -70,12 +70,15 @@ class Classifier:
     def predict_table(self, values: np.ndarray, names: list[str]) -> pd.DataFrame:
         """Return the predictions for a ``[sample, peak]`` table in this model's representation."""
         scaled = self.scaled(values)
-        scores, calibration, (patterns, own) = self.predictor.scores(scaled), self.trial.calibration, self.neighbours
-        chances, shapes = calibration.probabilities(scores), scale(values, _SHAPE, None)[0]
-        novelty = np.max([patterns.novelty(shapes), own.novelty(scaled), calibration.novelty(scores)], axis=0)
+        patterns, own = self.neighbours
+        novelty = np.maximum(patterns.novelty(scale(values, _SHAPE, None)[0]), own.novelty(scaled))
+        # The calibration knows nothing of samples beyond the limit, so there the probabilities fade to equal.
+        trust = np.maximum(novelty, 1.0)[:, None] ** -4
+        chances = self.trial.calibration.probabilities(self.predictor.scores(scaled))
+        best, chances = chances.argmax(axis=1), trust * chances + (1 - trust) / len(self.classes)
         head = {
             "sample": names,
-            "label": np.array(self.classes)[chances.argmax(axis=1)],
+            "label": np.array(self.classes)[best],
             "confidence": chances.max(axis=1),
             "novelty": novelty,
             "flags": np.where(novelty > 1, "unfamiliar", ""),

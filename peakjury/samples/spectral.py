@@ -240,6 +240,8 @@ def _with_recurring_maxima(picks: pd.DataFrame, patterns: np.ndarray, mz: np.nda
 
 def _named(mz: np.ndarray, precision: np.ndarray) -> pd.DataFrame:
     """Write each m/z with the decimals that tell it from its neighbours."""
-    closest = min(precision.min(), np.diff(mz).min(initial=np.inf))
-    decimals = int(np.clip(np.ceil(-np.log10(max(closest, 1e-9)) + 0.5), 0, 9))
-    return pd.DataFrame({"peak": [np.format_float_positional(value, decimals, trim="-") for value in mz], "mz": mz})
+    gaps = np.diff(mz, prepend=-np.inf, append=np.inf)
+    closest = np.min([precision, gaps[:-1], gaps[1:]], axis=0).clip(1e-9)
+    decimals = np.ceil(0.5 - np.log10(closest)).clip(0, 9).astype(int)
+    names = [np.format_float_positional(*pair, trim="-") for pair in zip(mz, decimals, strict=True)]
+    return pd.DataFrame({"peak": names, "mz": mz})

@@ -43,7 +43,7 @@ def test_a_saved_model_labels_spectra_on_another_axis_and_flags_strangers(traine
     found = classify(new, tmp_path / "model")
     pd.testing.assert_frame_equal(found, classify(new, trained.model))
     assert list(found["flags"]) == ["", "unfamiliar", "empty"]
-    assert list(found["label"][[0, 2]]) == ["b", ""] and found["confidence"][0] > 0.9
+    assert list(found["label"][[0, 2]]) == ["b", ""] and found["confidence"][0] > 0.9 > 2 * found["confidence"][1]
     assert "'stranger'" in caplog.text and "'blank'" in caplog.text
 
 
