@@ -15,10 +15,11 @@ from peakjury.detectors.spectra.measures import measure_peaks
 from peakjury.detectors.spectra.profile import make_profile
 from peakjury.ensemble.curves import Curves, load_curves
 from peakjury.ensemble.pipeline import parse_stages
-from peakjury.fitting.seeds import curvature_seeds, merge_seeds, resample
+from peakjury.fitting.seeds import curvature_seeds, merge_seeds
 from peakjury.fitting.settings import Settings
 from peakjury.fitting.trace import fit_trace
 
+_SLOW = 50_000  # points
 _CROWD = 50  # among so many seeds, those far below the least height are not worth the time of a fit
 
 
@@ -59,7 +60,13 @@ def deconvolve(
     if not 0 <= min_height <= 1:
         raise InputError(f"The least height is {min_height}. Give a share of the tallest peak, from 0 to 1.")
     filters, tables, small = _filters(denoise), [], False
-    for curve in load_curves(data, between):
+    curves = load_curves(data, between)
+    if (points := sum(len(curve.x) for curve in curves)) > _SLOW:
+        log.info(
+            "Fitting %s points in %d traces. A shape or a range, if given, saves time.", f"{points:,}", len(curves)
+        )
+    empty = []
+    for curve in curves:
         if method == "em" and curve.intensity.min() < 0:
             raise InputError(f"'{curve.name}' has negative values, so it holds no counts. Use least-squares.")
         seeds = _find_seeds(curve, filters, min_height if positions is None else 0.0)
@@ -69,9 +76,11 @@ def deconvolve(
         tall = (table["height"] >= min_height * table["height"].max()) | (positions is not None)
         small |= not tall.all()
         if table.empty:
-            log.warning("No peak stands out of the noise in '%s'.", curve.name)
+            empty.append(curve.name)
         table.insert(0, "run", curve.name)
         tables.append(_label(table[tall]))
+    if empty:
+        log.warning("No peak stands out of the noise in %s.", some(empty))
     if small:
         log.info("Peaks below %g%% of the tallest were left out. A min-height of 0 keeps them.", 100 * min_height)
     components = pd.concat(tables, ignore_index=True)
@@ -115,7 +124,7 @@ def _find_seeds(curve: Spectrum, filters: list[Filter], min_height: float) -> np
         values, noise = filtered.values.astype(np.float64), np.sqrt(profile.variance, dtype=np.float64)
         seeds = merge_seeds(ridges, curvature_seeds(profile.axis, values, noise))
     else:
-        seeds = merge_seeds(ridges, curvature_seeds(*resample(curve.x, curve.intensity)))
+        seeds = merge_seeds(ridges, curvature_seeds(curve.x, curve.intensity))
     if len(seeds) < _CROWD:
         return seeds
     heights = np.interp(seeds[:, 0], profile.axis, profile.values - level_under(profile))

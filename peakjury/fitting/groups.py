@@ -7,7 +7,7 @@ import numpy as np
 
 from peakjury.fitting.model import AREA, CENTRE, Model, Solution, Window
 from peakjury.fitting.noise import rounding_noise
-from peakjury.fitting.seeds import curvature_seeds, merge_seeds, resample
+from peakjury.fitting.seeds import curvature_seeds, merge_seeds
 from peakjury.fitting.selection import Search, evident_peaks
 from peakjury.fitting.settings import Settings
 from peakjury.fitting.shapes import SHAPES, outline
@@ -74,11 +74,11 @@ def separate_peak(times: np.ndarray, block: np.ndarray, apex: float, start: floa
 def _overlapping_seeds(x: np.ndarray, block: np.ndarray, inside: np.ndarray, apex: float) -> np.ndarray:
     """Return the picked peak's seed and its nearest neighbours, or nothing if none of them comes near it."""
     total = block.sum(axis=0)
-    seeds = curvature_seeds(*resample(x, total))
+    seeds = curvature_seeds(x, total)
     centred = block[:, inside] - block[:, inside].mean(axis=1, keepdims=True)
     sizes, common = np.linalg.norm(centred, axis=1), centred.sum(axis=0)
     for odd in block[centred @ common < 0.95 * sizes * np.linalg.norm(common)]:
-        seeds = merge_seeds(seeds, curvature_seeds(*resample(x, odd)))
+        seeds = merge_seeds(seeds, curvature_seeds(x, odd))
     distance = np.abs(seeds[:, 0] - apex)
     if not (distance < 0.5 * seeds[:, 1]).any():
         seeds = np.vstack([seeds, [apex, np.ptp(x[inside]) / 3]])

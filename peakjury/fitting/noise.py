@@ -42,11 +42,14 @@ def smooth_noise(y: np.ndarray) -> float:
             break
         blocks = (y[: len(y) // size * size].reshape(-1, size) - y.min()) / np.ptp(y)
         trend = np.linalg.qr(np.vander(np.linspace(-1, 1, size), 3))[0]
-        blocks -= blocks @ trend @ trend.T
-        quiet = blocks[np.argsort(blocks.std(axis=1))[: max(len(blocks) // 4, 3)]]
+        wobble = blocks - blocks @ trend @ trend.T
+        quietest = np.argsort(wobble.std(axis=1))[: max(len(blocks) // 4, 3)]
+        quiet = wobble[quietest]
         ripple, white = quiet.std(), np.diff(quiet).std() / np.sqrt(2.0)
         # Noise goes down as often as up, which small peaks do not.
-        if not 1.3 * white < ripple < 1 / 12 or np.mean(quiet**3) > 0.5 * ripple**3:
+        if not 1.3 * white < ripple < 0.05 or np.mean(quiet**3) > 0.5 * ripple**3:
+            break
+        if ripple > 0.01 and blocks[quietest].min() > 3.0 * ripple:  # a crowd of peaks, high above the baseline
             break
         if np.count_nonzero(np.diff(quiet > 0)) >= 5 * len(quiet):  # fewer crossings are the bend of a peak
             # Smoothed noise is correlated over 2.5 ripple / white points; choosing quiet blocks hid some of its size.

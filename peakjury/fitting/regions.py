@@ -28,6 +28,9 @@ def split(x: np.ndarray, y: np.ndarray, seeds: np.ndarray) -> list[Region]:
     if len(seeds) == 0:
         return []
     position, (before, after) = seeds[:, 0], _reaches(x, y, seeds)
+    if len(seeds) > MOST_SEEDS:  # in a crowd a seed can look far too narrow, which would split it above the baseline
+        usual = np.median(np.lib.stride_tricks.sliding_window_view(np.pad(seeds[:, 1], 3, "reflect"), 7), axis=1)
+        before, after = (np.clip(usual, reach, 3.0 * reach) for reach in (before, after))
     ends = np.maximum.accumulate(position + _FOOT * after)
     starts = np.minimum.accumulate((position - _FOOT * before)[::-1])[::-1]
     firsts = [0, *(1 + np.flatnonzero(starts[1:] > ends[:-1])), len(seeds)]

@@ -10,7 +10,7 @@ _BLUR = np.array([1.0, 4.0, 6.0, 4.0, 1.0]) / 16.0  # of variance 1
 _BEND = np.array([-1.0, 2.0, -1.0])
 
 
-def resample(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _resample(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Put ragged points on an even axis. Steps that change smoothly, as along a mass axis, are left alone."""
     steps = np.diff(x)
     if len(steps) < 2 or np.abs(np.log(steps[1:] / steps[:-1])).max() < 0.75:
@@ -32,6 +32,10 @@ def curvature_seeds(x: np.ndarray, y: np.ndarray, noise: np.ndarray | None = Non
     The inflection points give the width. ``noise`` is the deviation at each point, if ``y`` is no longer raw.
     """
     noise = local_noise(y) if noise is None else noise
+    even, y = _resample(x, y)
+    if even is not x:  # interpolated points repeat the noise of their neighbours, and do not average it out
+        noise = np.interp(even, x, noise) * np.sqrt(max(2.0 * len(even) / len(x), 1.0))
+        x = even
     seeds, response, stride = np.empty((0, 3)), np.ones(1), 1
     level = y - np.median(y)
     if len(y) >= 3:

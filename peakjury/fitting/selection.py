@@ -139,6 +139,8 @@ class Search:
         model = solution.model
         if self.settings.search and len(model):
             weakest = [k for k in np.argsort(solution.certainty)[:2] if not solution.certainty[k] > 15.0]
+            if _usurped(model):
+                weakest.append(model.peaks[0, :, WIDTH].argmax())
             yield from (replace(model, peaks=np.delete(model.peaks, k, axis=1)) for k in weakest)
         if len(model) > 1 and self.settings.widths == "auto" and model.widths != "fixed":
             yield replace(model, widths="shared" if model.widths == "free" else "free")

@@ -10,7 +10,7 @@ from peakjury.fitting.mixture import fit_mixture
 from peakjury.fitting.model import WIDTH, Model, Solution, Window
 from peakjury.fitting.noise import local_noise, noise_weights, rounding_noise, smooth_noise
 from peakjury.fitting.regions import MOST_SEEDS, Region, split
-from peakjury.fitting.seeds import curvature_seeds, resample
+from peakjury.fitting.seeds import curvature_seeds
 from peakjury.fitting.selection import Search, evident_peaks
 from peakjury.fitting.settings import Settings
 from peakjury.fitting.shapes import FWHM_PER_SIGMA, SHAPES
@@ -27,7 +27,7 @@ def fit_trace(x: np.ndarray, y: np.ndarray, seeds: np.ndarray | None = None, set
     x, y, settings = np.asarray(x, np.float64), np.asarray(y, np.float64), settings or Settings()
     if len(x) < 3 or y.min() == y.max():
         return Fit([])
-    seeds = curvature_seeds(*resample(x, y)) if seeds is None else np.asarray(seeds, np.float64).reshape(-1, 2)
+    seeds = curvature_seeds(x, y) if seeds is None else np.asarray(seeds, np.float64).reshape(-1, 2)
     seeds = seeds[(seeds[:, 0] >= x[0]) & (seeds[:, 0] <= x[-1]) & (seeds[:, 1] > 0)]
     seeds = seeds[np.argsort(seeds[:, 0])]
     clipped = _saturation(y)

@@ -1,0 +1,198 @@
+"""Accuracy and speed of ``deconvolve``: python benchmarks/deconvolution.py [TRIALS]
+
+The NIST and lactose tables need the public test data in the folder that PEAKJURY_DATA names; the speed table needs
+lmfit. Times are processor time.
+"""
+
+import logging
+import os
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import curve_fit
+
+from peakjury.cli.printing import print_table
+from peakjury.ensemble.deconvolution import deconvolve
+from peakjury.fitting.groups import Overlap, separate_peak
+from peakjury.fitting.settings import Settings
+from peakjury.fitting.shapes import FWHM_PER_SIGMA, ROOT_TWO_PI, SHAPES
+from peakjury.fitting.trace import fit_trace
+from peakjury.simulate.spectra import simulate_spectra
+
+# Burke (2019), Tables 2-7: the two positions, the deviation, the noise's range as a share of the height, and the errors
+# in percent of position, width and height. Each is the mean of the two peaks, from the better of the two filters.
+THESIS = {
+    "widening 0": ((1.5, 2.5), 0.1, 0.5, (0.075, 1.731, 0.599)),
+    "widening 1": ((1.5, 2.5), 0.2, 0.5, (2.779, 22.04, 2.119)),
+    "widening 2": ((1.5, 2.5), 0.3, 0.5, (3.757, 30.13, 5.454)),
+    "widening 3": ((1.5, 2.5), 0.4, 0.5, (7.563, 29.18, 14.94)),
+    "closing 0": ((1.0, 3.0), 0.1, 0.0, (0.0, 0.0, 0.0005)),
+    "closing 1": ((1.6, 2.4), 0.1, 0.0, (0.668, 8.420, 3.651)),
+    "closing 2": ((1.75, 2.25), 0.1, 0.0, (2.916, 29.60, 21.44)),
+    "closing 3": ((1.75, 2.25), 0.1, 0.0, (2.774, 30.31, 16.59)),
+    "noise 62": ((1.5, 2.5), 0.1, 0.62, (0.056, 1.132, 2.015)),
+    "noise 75": ((1.5, 2.5), 0.1, 0.75, (0.168, 1.887, 1.508)),
+    "noise 87": ((1.5, 2.5), 0.1, 0.87, (0.197, 3.710, 0.895)),
+    "noise 100": ((1.5, 2.5), 0.1, 1.0, (0.550, 3.683, 2.219)),
+}
+
+
+def gaussians(x, positions, deviations, heights):
+    """Sum Gaussians."""
+    return (heights * np.exp(-0.5 * ((x[:, None] - positions) / deviations) ** 2)).sum(axis=1)
+
+
+def nist(folder):
+    """Compare with the certified parameters of NIST's Gauss1-3."""
+    for path in sorted(folder.glob("Gauss*.dat")):
+        certified = np.array([line.split()[4] for line in path.read_text().splitlines()[40:48]], float)
+        unaided, asked = deconvolve(path), deconvolve(path, "gaussian", baseline="exponential")
+        rate = -asked["baseline_slope"][0] / asked["baseline"][0]
+        peaks = asked[["height", "position", "fwhm"]] / [1, 1, FWHM_PER_SIGMA / np.sqrt(2)]
+        found = [asked["baseline"][0] * np.exp(rate * asked["position"][0]), rate, *peaks.to_numpy().ravel()]
+        yield {
+            "set": path.stem,
+            "components, unaided": len(unaided),
+            "worst position": np.abs(unaided["position"] - certified[[3, 6]]).max(),
+            "digits, with the model given": -np.log10(np.abs(found / certified - 1).max()),
+        }
+
+
+def lactose(folder):
+    """Regress the total area on the concentration."""
+    table = deconvolve(folder / "lactose")
+    areas = table.groupby("run")["area"].sum()
+    amounts = areas.index.str.rpartition("_").get_level_values(2).astype(float)
+    yield {"runs": len(areas), "components": len(table), "r squared": f"{np.corrcoef(amounts, areas)[0, 1] ** 2:.5f}"}
+
+
+def overlaps(trials):
+    """Count the trials with the right number of peaks and every area within 5%, at 1% noise."""
+    for count in (2, 3):
+        for case in ("2.5 to 4 sigma, down to 1:5", "the same, widths 0.7 to 1", "exactly 2.5 sigma and 1:5"):
+            for points in (1000, 200):
+                good, covered = 0, []
+                for seed in range(trials):
+                    rng = np.random.default_rng([2019, seed])
+                    gaps, heights = rng.uniform(2.5, 4, count), rng.uniform(0.2, 1, count)
+                    if case.startswith("exactly"):
+                        gaps[:], heights[:] = 2.5, 0.2
+                    heights[rng.integers(count)] = 1.0
+                    widths = rng.uniform(0.7, 1, count) if "widths" in case else np.ones(count)
+                    x = np.linspace(gaps[0] - 8, gaps.sum() + 8, points)
+                    found = deconvolve((x, gaussians(x, gaps.cumsum(), widths, heights) + rng.normal(0, 0.01, points)))
+                    if len(found) == count:
+                        off = np.abs(found["area"] - heights * widths * ROOT_TWO_PI)
+                        good += (off < 0.05 * heights * widths * ROOT_TWO_PI).all()
+                        covered += list(off < 2 * found["area_se"])
+                row = {"peaks": count, "case": case, "points": points}
+                yield row | {"right": good / trials, "areas within 2 se": np.mean(covered)}
+
+
+def thesis(trials):
+    """Repeat the thesis's tests on 1,000 points from 0 to 4, with uniform noise.
+
+    Each cell holds three errors in percent: the median of ``deconvolve``, the thesis's, and the median of a
+    least-squares fit that is told the model and starts from the truth.
+    """
+    x = np.linspace(0, 4, 1000)
+    for name, (positions, width, noise, theirs) in THESIS.items():
+        errors, ideal = [], []
+        for seed in range(trials if noise else 1):
+            y = gaussians(x, positions, width, 1.0) + noise * np.random.default_rng(seed).uniform(-0.5, 0.5, len(x))
+            found = deconvolve((x, 1e5 * y))[["position", "fwhm", "height"]].to_numpy()
+            truth = np.array([[at, width * FWHM_PER_SIGMA, 1e5] for at in positions])
+            errors.append(100 * np.abs(found / truth - 1).mean(axis=0) if len(found) == 2 else np.full(3, np.inf))
+            told = curve_fit(lambda x, *p: gaussians(x, p[:2], p[2], p[3:]), x, y, [*positions, width, 1, 1])[0]
+            off = 100 * np.abs(told / [*positions, width, 1, 1] - 1)
+            ideal.append([off[:2].mean(), off[2], off[3:].mean()])
+        row = {"test": name, "two found": np.isfinite(errors).mean()}
+        figures = zip(np.median(errors, axis=0), theirs, np.median(ideal, axis=0), strict=True)
+        for what, three in zip(("position", "width", "height"), figures, strict=True):
+            row[what] = " / ".join(f"{figure:.2f}" for figure in three)
+        yield row
+
+
+def groups(trials):
+    """Compare integrated and separated areas of a tailing peak in four traces, beside a peak with other ratios."""
+    times = np.arange(0.0, 120.0, 1.5)
+    for apart in (2.5, 3.5, 5.0):
+        errors, statuses = [], []
+        for seed in range(trials):
+            rng = np.random.default_rng(seed)
+            areas, side = rng.uniform(2e3, 2e4, (4, 2)), rng.choice([-1, 1])
+            curves = np.array([SHAPES["emg"].curve(times, 1, at, 4, 0.7) for at in (60, 60 + side * 4 * apart)])
+            block = rng.poisson(areas @ curves + 10).astype(float)
+            start, end = sorted([60 - side * 14, 60 + side * 2 * apart])
+            own, inside = separate_peak(times, block, 60, start, end), (times >= start) & (times <= end)
+            dropped = (block[:, inside] - 10).sum(axis=1) * 1.5
+            statuses.append(own.status == Overlap.DECONVOLVED)
+            errors.append(np.abs(np.array([dropped, own.area if statuses[-1] else dropped]) / areas[:, 0] - 1))
+        integrated, separated = 100 * np.median(errors, axis=(0, 2))
+        yield {"sigma apart": apart, "deconvolved": np.mean(statuses), "integrated": integrated, "separated": separated}
+
+
+def seconds(work, repeats):
+    """Return the least processor time of several runs."""
+    times = []
+    for _ in range(repeats + 1):
+        began = time.process_time()
+        work()
+        times.append(time.process_time() - began)
+    return min(times)
+
+
+def speed():
+    """Fit three Gaussians on a constant to 1,000 points, with standard errors, from the same starts."""
+    from lmfit.models import ConstantModel, GaussianModel
+
+    x = np.linspace(0, 100, 1000)
+    y = gaussians(x, [40, 50, 61], [3, 4, 3.5], [1, 0.5, 0.8]) + np.random.default_rng(0).normal(0.1, 0.01, len(x))
+    seeds, floor = np.array([[39, 9.0], [51.5, 8.0], [60, 10.0]]), np.quantile(y, 0.1)
+    model = ConstantModel() + GaussianModel(prefix="a") + GaussianModel(prefix="b") + GaussianModel(prefix="c")
+    starts = model.make_params(c=floor)
+    for prefix, (position, fwhm) in zip("abc", seeds, strict=True):
+        sigma = fwhm / FWHM_PER_SIGMA
+        area = (np.interp(position, x, y) - floor) * sigma * ROOT_TWO_PI
+        for name, value in {"center": position, "sigma": sigma, "amplitude": area}.items():
+            starts[prefix + name].set(value)
+    settings = Settings("gaussian", "constant", "free", search=False)
+    works = {
+        "lmfit": lambda: model.fit(y, starts, x=x).params["bamplitude"].value,
+        "the same starts and model": lambda: fit_trace(x, y, seeds, settings).components[1].area,
+        "deconvolve, unaided": lambda: deconvolve((x, y))["area"][1],
+    }
+    times = {name: seconds(work, 20) for name, work in works.items()}
+    for name, taken in times.items():
+        yield {"fit": name, "ms": 1e3 * taken, "times lmfit's speed": times["lmfit"] / taken, "area": works[name]()}
+
+
+def lengths():
+    """Deconvolve ever longer simulated spectra with the same density of peaks."""
+    for channels in (10_000, 40_000, 160_000):
+        (spectrum,), truth = simulate_spectra(1, channels=channels)
+        taken = seconds(lambda spectrum=spectrum: deconvolve(spectrum), 1)
+        yield {"points": channels, "peaks": len(truth), "seconds": taken, "µs a point": 1e6 * taken / channels}
+
+
+def main():
+    """Print every table."""
+    logging.disable(logging.WARNING)
+    trials = int(sys.argv[1]) if len(sys.argv) > 1 else 100
+    tables = {}
+    if data := os.environ.get("PEAKJURY_DATA"):
+        tables = {"NIST": nist(Path(data) / "overlaps"), "Lactose": lactose(Path(data) / "overlaps")}
+    tables |= {"Speed": speed(), "Length": lengths(), "Overlapping Gaussians": overlaps(trials)}
+    tables |= {
+        "Burke (2019), errors in %: ours / thesis / told the model": thesis(trials),
+        "Groups, median area error in %": groups(trials),
+    }
+    for title, rows in tables.items():
+        print_table(pd.DataFrame(rows), title)
+
+
+if __name__ == "__main__":
+    main()
