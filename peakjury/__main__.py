@@ -1,4 +1,4 @@
-"""Entry point of ``python -m peakjury``."""
+"""``python -m peakjury``."""
 
 from peakjury.cli.app import main
 

@@ -20,8 +20,8 @@ from peakjury.core.traces import Traces, noise_levels
 class Groups:
     """A batch of groups. The traces of each are in the order of their names.
 
-    ``traces.keys`` has ``run, analyte, molecule, expected_rt_s, decoy``, and ``mended`` (points were dropped, sorted
-    or averaged) and ``signature`` (equal where the trace names are).
+    ``traces.keys`` has ``run, analyte, molecule, expected_rt_s, decoy, trace_count``, ``mended`` (points were dropped,
+    sorted or averaged) and ``signature`` (equal where the trace names are).
     """
 
     traces: Traces
@@ -143,6 +143,7 @@ def _keys(table: pa.Table, order: np.ndarray, trace_at: np.ndarray, names: pa.Ar
             "analyte": analyte,
             "molecule": pc.if_else(pc.equal(molecule, ""), analyte, molecule),
             "expected_rt_s": np.fmax.reduceat(_numbers(table, "expected_rt_s")[order], trace_at[:-1]),
+            "trace_count": np.diff(trace_at),
             "decoy": _numbers(table, "decoy")[heads] == 1,
             "signature": np.add.reduceat(hashes[distinct.indices.to_numpy()], trace_at[:-1]),
         }

@@ -53,7 +53,7 @@ class Peaks:
 
 @kernel
 def best_rows(at: np.ndarray, score: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return the rows of each signal's ``count`` highest scores, in order and the earlier of equals first, and offsets."""
+    """Return the rows of each signal's ``count`` highest scores, the earlier of equals first, and their offsets."""
     rows, new_at = np.empty(len(score), np.int64), np.zeros(len(at), np.int64)
     for g in range(len(at) - 1):
         first = last = new_at[g]

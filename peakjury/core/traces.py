@@ -141,6 +141,10 @@ class Traces:
         below = first + point.astype(np.int64)
         return self.axis[below] + (point % 1) * (self.axis[np.minimum(below + 1, last)] - self.axis[below])
 
+    def point(self, signal: np.ndarray, position: np.ndarray) -> np.ndarray:
+        """Undo ``position``. Beyond an axis, its mean step continues; NaN stays NaN."""
+        return _points(self.axis, self.axis_at, signal.astype(np.int64), position.astype(np.float64))
+
     def take(self, signals: np.ndarray) -> Self:
         """Return the given signals, in the given order."""
         axis, axis_at = take_ragged(self.axis, self.axis_at, signals)
@@ -158,6 +162,20 @@ def noise_levels(values: np.ndarray, values_at: np.ndarray) -> np.ndarray:
     for t in range(len(noise)):
         noise[t] = max(noise_level(values[values_at[t] : values_at[t + 1]]), NOISE_FLOOR)
     return noise
+
+
+@kernel
+def _points(axis: np.ndarray, axis_at: np.ndarray, signal: np.ndarray, position: np.ndarray) -> np.ndarray:
+    points = np.empty(len(signal))
+    for k in range(len(signal)):
+        own = axis[axis_at[signal[k]] : axis_at[signal[k] + 1]]
+        low, high = 0, len(own) - 1
+        while high - low > 1 and own[0] <= position[k] <= own[-1]:
+            middle = (low + high) // 2
+            low, high = (middle, high) if own[middle] <= position[k] else (low, middle)
+        step = (own[high] - own[low]) / (high - low) if high > low else 1.0
+        points[k] = low + (position[k] - own[low]) / step
+    return points
 
 
 @kernel

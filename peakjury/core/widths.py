@@ -50,7 +50,7 @@ def weighted_medians(code: np.ndarray, values: np.ndarray, weight: np.ndarray, c
 
 @kernel
 def _tallest(total: np.ndarray, at: np.ndarray, noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Smooth at doubling scales until the tallest peak stands out best, and take the smoothing back out of its width."""
+    """Smooth at doubling scales until the tallest peak stands out best, then take the smoothing out of its width."""
     width, clarity = np.ones(len(noise)), np.zeros(len(noise))
     ends, sigma = np.zeros(2, np.int64), np.ones(1)
     for g in range(len(noise)):

@@ -30,7 +30,7 @@ class Consensus(Detector[Traces, Peaks]):
 
     def combine(self, signals: Traces) -> Traces:
         """Return the one trace of each group in which to look."""
-        return signals.remember(GeometricMean().apply)
+        return GeometricMean().apply(signals)
 
     def detect(self, signals: Traces) -> Peaks:
         one = self.combine(signals)

@@ -78,9 +78,9 @@ def parameters(stage: Stage | type[Stage]) -> list[Field[Any]]:
     return [field for field in fields(stage) if isinstance(field.default, bool | int | float | str)]
 
 
-def stage_spec(stage: Stage) -> str:
-    """Write one stage, with the parameters that differ from their defaults."""
-    changed = [field.name for field in parameters(stage) if getattr(stage, field.name) != field.default]
+def stage_spec(stage: Stage, in_full: bool = False) -> str:
+    """Write one stage, with all its parameters or only those that differ from their defaults."""
+    changed = [field.name for field in parameters(stage) if in_full or getattr(stage, field.name) != field.default]
     arguments = ", ".join(f"{name}={str(getattr(stage, name)).lower().removesuffix('.0')}" for name in changed)
     return f"{stage.name}({arguments})" if arguments else stage.name
 

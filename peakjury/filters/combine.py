@@ -13,7 +13,8 @@ from peakjury.core.traces import Traces
 class GeometricMean(Filter[Traces]):
     """The geometric mean of a group's traces, which rewards co-elution and ignores one-trace interference.
 
-    Each trace is first raised by its noise level, so that one silent trace does not veto the others.
+    Each trace is first raised by its noise level, so that one silent trace does not veto the others. A baseline
+    below zero is raised to zero.
     """
 
     name = "geomean"
@@ -21,7 +22,10 @@ class GeometricMean(Filter[Traces]):
 
     def apply(self, signals: Traces) -> Traces:
         counts = np.diff(signals.trace_at)
-        product, power = _products(signals.values, signals.values_at, signals.trace_at, signals.axis_at, signals.noise)
+        zero = np.minimum(signals.baseline, 0) if signals.values.min() < 0 else np.zeros_like(signals.noise)
+        product, power = _products(
+            signals.values, signals.values_at, signals.trace_at, signals.axis_at, signals.noise, zero
+        )
         values = np.exp(np.log(product).astype(np.float32) * power)
         noise = np.exp(np.add.reduceat(np.log(signals.noise), signals.trace_at[:-1]) / counts) / np.sqrt(counts)
         return signals.with_one_trace(values, noise.astype(np.float32))
@@ -29,7 +33,12 @@ class GeometricMean(Filter[Traces]):
 
 @kernel
 def _products(
-    values: np.ndarray, values_at: np.ndarray, trace_at: np.ndarray, axis_at: np.ndarray, noise: np.ndarray
+    values: np.ndarray,
+    values_at: np.ndarray,
+    trace_at: np.ndarray,
+    axis_at: np.ndarray,
+    noise: np.ndarray,
+    zero: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return, per point, a product and the power that turns it into the mean. NumPy's logarithm is the faster."""
     product, power = np.ones(axis_at[-1]), np.empty(axis_at[-1], np.float32)
@@ -37,11 +46,11 @@ def _products(
         out, count = product[axis_at[g] : axis_at[g + 1]], trace_at[g + 1] - trace_at[g]
         power[axis_at[g] : axis_at[g + 1]] = 1.0 / count if count <= 50 else 1.0
         for t in range(trace_at[g], trace_at[g + 1]):
-            trace, lift = values[values_at[t] : values_at[t + 1]], noise[t]
+            trace, lift, least = values[values_at[t] : values_at[t + 1]], noise[t], zero[t]
             if count <= 50:  # the noise floor to this power is still within the range of a double
                 for i in range(len(out)):
-                    out[i] *= max(trace[i], np.float32(0.0)) + lift
+                    out[i] *= max(trace[i] - least, np.float32(0.0)) + lift
             else:
                 for i in range(len(out)):
-                    out[i] *= (max(trace[i], 0.0) + lift) ** (1.0 / count)
+                    out[i] *= (max(trace[i] - least, 0.0) + lift) ** (1.0 / count)
     return product, power

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from peakjury.core.errors import InputError, some
+
 NOISE_LEVELS = {"low": 1.0, "medium": 3.0, "high": 9.0}
 """How many times the lowest level's noise and interference each level has."""
 
@@ -57,6 +59,8 @@ def simulate_runs(
     Peaks tail and drift, counts are Poisson, and foreign peaks interfere in one trace or in several. Runs alternate
     between two conditions, ``control`` and ``treated``, which differ in every tenth analyte.
     """
+    if runs < 1 or not noise or not set(noise) <= set(NOISE_LEVELS):
+        raise InputError(f"Give at least one run, and noise levels among {some(NOISE_LEVELS)}.")
     assay, rng = assay or Assay(), np.random.default_rng(seed)
     drift = rng.normal(0, assay.drift_s, (runs, 3)) * [1, 0.6, 0.3]
     traces, annotations = [], []

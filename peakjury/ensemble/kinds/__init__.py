@@ -48,3 +48,10 @@ _MODULES = {Kind.CHROMATOGRAM: "chromatograms", Kind.SPECTRUM: "spectra", Kind.M
 def support(kind: Kind) -> Support:
     """Return a kind's support, importing its stages only now."""
     return importlib.import_module(f"{__name__}.{_MODULES[kind]}").SUPPORT
+
+
+def every_peak(kind: Kind) -> EveryPeakSupport:
+    """Return the support of a spectrum or a map."""
+    found = support(kind)
+    assert isinstance(found, EveryPeakSupport)
+    return found

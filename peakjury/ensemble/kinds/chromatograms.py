@@ -2,6 +2,7 @@
 
 from peakjury.detectors import chains, consensus, derivative, ridges, template
 from peakjury.ensemble.kinds import Support
+from peakjury.ensemble.learned import Learned
 from peakjury.filters import baseline, combine, fourier, multiwavelet, smoothing, wavelets
 from peakjury.grouping import boundaries, overlap
 
@@ -34,6 +35,7 @@ SUPPORT = Support(
         boundaries.Valley,
         boundaries.Inflection,
         boundaries.FittedShape,
+        Learned,
     ),
     default_pipeline="gauss | consensus | height",
 )

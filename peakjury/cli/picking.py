@@ -1,0 +1,61 @@
+"""``pick``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from peakjury.cli.options import Candidates, Data, Jobs, Scheduler
+from peakjury.cli.reading import reads_data
+from peakjury.formats.options import ReadOptions
+
+
+def register(app: typer.Typer) -> None:
+    """Add the command."""
+
+    @app.command()
+    @reads_data
+    def pick(
+        data: Data,
+        out: Annotated[Path, typer.Option(metavar="PICKS.csv", help="Where to write; .csv, .tsv or .parquet.")],
+        model: Annotated[
+            str | None, typer.Option(help="A model file or models:/NAME@ALIAS.  [default: bundled]")
+        ] = None,
+        pipeline: Annotated[str | None, typer.Option(metavar="SPEC", help="One pipeline, in place of a model.")] = None,
+        candidates: Candidates = 1,
+        format: Annotated[str, typer.Option(metavar="table|skyline|matrix", help="What to write.")] = "table",
+        across_runs: Annotated[bool, typer.Option(help="Count an analyte's other runs as evidence.")] = True,
+        per_trace: Annotated[bool, typer.Option("--per-trace", help="A row, height and area for each trace.")] = False,
+        deconvolve: Annotated[bool, typer.Option("--deconvolve", help="Give overlapped peaks their own area.")] = False,
+        online: Annotated[bool, typer.Option("--online", help="Maps: extract peaks spectrum by spectrum.")] = False,
+        reference: Annotated[Path | None, typer.Option(metavar="FILE", help="Maps: name peaks from this list.")] = None,
+        jobs: Jobs = 1,
+        scheduler: Scheduler = None,
+        *,
+        options: ReadOptions,
+    ) -> None:
+        """Pick peaks, with the bundled model unless another is given."""
+        from peakjury.core.errors import InputError
+        from peakjury.core.files import check_writable
+        from peakjury.ensemble import picking
+        from peakjury.formats.detect import list_files
+        from peakjury.formats.picks import FORMATS, write_picks
+
+        if format not in FORMATS or (per_trace and format != "table"):
+            raise InputError(f"--format must be {', '.join(FORMATS)}; with --per-trace, only table.")
+        picks = picking.pick(
+            list_files(data, check_writable(out)),
+            model,
+            pipeline=pipeline,
+            candidates=candidates,
+            across_runs=across_runs,
+            per_trace=per_trace,
+            deconvolve=deconvolve,
+            online=online,
+            reference=reference,
+            options=options,
+            jobs=jobs,
+            scheduler=scheduler,
+        )
+        write_picks(picks, out, format)
+        typer.echo(f"Picked {len(picks):,} peaks in {picks['run'].nunique():,} runs: {out}")

@@ -1,0 +1,138 @@
+"""``train`` and ``evaluate``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from peakjury.cli.options import Candidates, Data, Jobs, Scheduler, Seed, Track
+from peakjury.cli.printing import print_table
+from peakjury.cli.reading import QValue, reads_data
+from peakjury.core.errors import InputError
+from peakjury.core.files import check_writable
+from peakjury.formats.options import ReadOptions
+
+Annotations = Annotated[Path, typer.Option(metavar="FILE", help="The true peaks: a table, Skyline boundaries or .osw.")]
+Grid = Annotated[str, typer.Option(metavar="default|classic|FILE.toml", help="The pipelines to try.")]
+Method = Annotated[str | None, typer.Option(metavar="ranker|selector|thesis|single", help="Fix the way of choosing.")]
+Match = Annotated[str, typer.Option(metavar="boundaries|thesis", help="What counts as the right peak.")]
+Tune = Annotated[int, typer.Option(metavar="TRIALS", min=0, help="Search parameters with Optuna.")]
+TuneSeconds = Annotated[float | None, typer.Option(min=0.001, help="Start no further trial after this long.")]
+_JOURNAL = Path("mlruns", "tuning.log")
+Journal = Annotated[Path, typer.Option(metavar="FILE", help="Records the trials, so that a search can be resumed.")]
+
+
+def register(app: typer.Typer) -> None:
+    """Add the commands."""
+    app.command()(reads_data(train))
+    app.command()(reads_data(evaluate))
+
+
+def _check_output(out: Path, annotations: Path) -> Path:
+    if out.resolve() == annotations.resolve():
+        raise InputError(f"{out} holds the annotations. Give --out another name.")
+    return check_writable(out)
+
+
+def train(
+    data: Data,
+    annotations: Annotations,
+    out: Annotated[Path, typer.Option(metavar="MODEL", help="The model file to write.")],
+    grid: Grid = "default",
+    method: Method = None,
+    match: Match = "boundaries",
+    folds: Annotated[int, typer.Option(help="Of the check against the best single pipeline; 0 to skip it.")] = 5,
+    tune: Tune = 0,
+    tune_seconds: TuneSeconds = None,
+    tune_journal: Journal = _JOURNAL,
+    name: Annotated[str, typer.Option(help="The model's name in MLflow's registry.")] = "peakjury",
+    q_value: QValue = 0.01,
+    seed: Seed = 0,
+    jobs: Jobs = 1,
+    scheduler: Scheduler = None,
+    track: Track = True,
+    *,
+    options: ReadOptions,
+) -> None:
+    """Learn from annotated runs which pipelines to trust where."""
+    import pandas as pd
+
+    from peakjury.training import workflow
+
+    model = workflow.train(
+        data,
+        annotations,
+        _check_output(out, annotations),
+        grid=grid,
+        method=method,
+        match=match,
+        folds=folds,
+        tune=tune,
+        tune_seconds=tune_seconds,
+        tune_journal=tune_journal,
+        name=name,
+        q_value=q_value,
+        options=options,
+        seed=seed,
+        jobs=jobs,
+        scheduler=scheduler,
+        track=track,
+    )
+    if scores := model.about.get("scores"):
+        print_table(pd.DataFrame(scores), f"Out of fold, by {model.about['by']}" + ", before tuning" * bool(tune))
+    shown = "".join(f"\n  {spec}" for spec in model.pipelines[:8]) + "\n  ..." * (len(model.pipelines) > 8)
+    typer.echo(
+        f"Method: {model.method}, with {len(model.pipelines):,} of {model.about['pipelines']:,} pipelines:{shown}"
+    )
+    typer.echo(f"Trained on {model.about['peaks']:,} annotated peaks: {out}")
+
+
+def evaluate(
+    data: Data,
+    annotations: Annotations,
+    out: Annotated[Path | None, typer.Option(metavar="PICKS.csv", help="Write the out-of-fold picks.")] = None,
+    folds: Annotated[int, typer.Option(min=2, help="How many folds.")] = 5,
+    by: Annotated[str, typer.Option(metavar="molecule|run", help="What to hold out.")] = "molecule",
+    grid: Grid = "default",
+    method: Method = None,
+    match: Match = "boundaries",
+    candidates: Candidates = 5,
+    tune: Tune = 0,
+    tune_seconds: TuneSeconds = None,
+    tune_journal: Journal = _JOURNAL,
+    q_value: QValue = 0.01,
+    seed: Seed = 0,
+    jobs: Jobs = 1,
+    scheduler: Scheduler = None,
+    track: Track = True,
+    *,
+    options: ReadOptions,
+) -> None:
+    """Compare the ways of picking by cross-validation."""
+    from peakjury.formats.detect import list_files
+    from peakjury.formats.picks import write_picks
+    from peakjury.training import workflow
+
+    found = workflow.evaluate(
+        list_files(data, out and _check_output(out, annotations)),
+        annotations,
+        grid=grid,
+        method=method,
+        match=match,
+        folds=folds,
+        by=by,
+        candidates=candidates,
+        tune=tune,
+        tune_seconds=tune_seconds,
+        tune_journal=tune_journal,
+        q_value=q_value,
+        options=options,
+        seed=seed,
+        jobs=jobs,
+        scheduler=scheduler,
+        track=track,
+    )
+    print_table(found.scores, "Out of fold")
+    if out:
+        write_picks(found.picks, out)
+        typer.echo(f"Out-of-fold picks: {out}")

@@ -1,0 +1,110 @@
+"""The evidence from beyond a candidate's own group: other runs, partners, and a known assay."""
+
+import numpy as np
+import pandas as pd
+
+from peakjury.core.peaks import best_rows
+from peakjury.core.widths import weighted_medians
+from peakjury.ensemble import assay, witnesses
+from peakjury.ensemble.assay import Memory
+from peakjury.ensemble.network import shares
+from peakjury.ensemble.shortlist import Shortlist
+from peakjury.grouping.drift import align_runs, fit_drift
+
+TOPICS = {
+    "own": ("score", "log_share", "level", "inferred"),
+    "expected time": ("calibrated_off", "calibrated_near", "has_calibrated"),
+    "other runs": tuple(f"runs_{name}" for name in witnesses.FEATURES),
+    "its partner": tuple(f"partner_{name}" for name in witnesses.FEATURES),
+    "the known assay": assay.FEATURES,
+}
+FEATURES = tuple(name for names in TOPICS.values() for name in names)
+INFERRED_SCORE = -8.0
+_ANCHOR = 0.7
+"""The probability from which a pick helps to align the runs."""
+
+
+class Context:
+    """A study's shortlist, with the runs aligned and a candidate inferred where other runs point to none."""
+
+    def __init__(self, keys: pd.DataFrame, shortlist: Shortlist, memory: Memory | None, across_runs: bool) -> None:
+        self.keys, self.memory = keys, memory
+        run, width = keys["run_code"].to_numpy(), keys["width_s"].to_numpy()
+        analyte, runs = keys["analyte_code"].to_numpy() if across_runs else np.arange(len(keys)), run.max() + 1
+        best, _ = best_rows(shortlist.at, shortlist.score, 1)
+        holder, confidence, time = shortlist.group[best], np.zeros(len(keys)), np.full(len(keys), np.nan)
+        confidence[holder], time[holder] = shares(shortlist.score, shortlist.at, True)[best], shortlist.time[best]
+        sure = confidence > _ANCHOR
+
+        drift = align_runs(run[sure], analyte[sure], time[sure], runs)
+        aligned = time[sure] - drift.delay(run[sure], time[sure])
+        usual = weighted_medians(analyte[sure], aligned, confidence[sure], analyte.max() + 1)[analyte]
+        usual += drift.delay(run, np.nan_to_num(usual))
+        if memory is not None:
+            self.due = assay.expected_times(memory, keys, shortlist)
+            usual = np.where(self.due["entry"] >= 0, self.due["time"], usual)
+        nearest = np.full(len(keys), np.inf)
+        np.fmin.at(nearest, shortlist.group, np.abs(shortlist.time - usual[shortlist.group]))
+        inside = (keys["first_s"].to_numpy() <= usual) & (usual <= keys["last_s"].to_numpy())
+        unseen = np.flatnonzero(inside & (nearest > 1.2 * width) & np.isfinite(nearest))
+        level = weighted_medians(run[holder], shortlist.log_height[best], confidence[holder] + 0.01, runs)
+        self.shortlist = shortlist = shortlist.with_inferred(unseen, usual[unseen], INFERRED_SCORE)
+
+        group = shortlist.group
+        self.seen = shortlist.member >= 0
+        self.chance = (shares(shortlist.score, shortlist.at, True) * self.seen).astype(np.float32)
+        self.level = ((shortlist.log_height - level[run[group]]) * self.seen).astype(np.float32)
+        scatter = np.where(np.isnan(drift.scatter[run]), width, 1.4 * drift.scatter[run])
+        traces = keys["trace_count"].to_numpy()
+        self._hearings = [
+            (
+                code.astype(np.int64),
+                *witnesses.choose_witnesses(code, confidence),
+                np.where(traces > 1, signature, -1).astype(np.int64),
+                tolerance,
+                shortlist.at,
+                times,
+            )
+            for code, signature, tolerance, times in (
+                (
+                    analyte,
+                    keys["signature"],
+                    np.hypot(scatter, 0.35 * width),
+                    shortlist.time - drift.delay(run[group], shortlist.time),
+                ),
+                (keys["family_code"].to_numpy(), traces, 0.25 * width, shortlist.time),
+            )
+        ]
+
+        expected = keys["expected_rt_s"].to_numpy()
+        sure &= np.isfinite(expected)
+        error = fit_drift(run[sure], expected[sure], (time - expected)[sure], runs)
+        calibrated = np.bincount(run[sure], minlength=runs)[run] >= 10
+        self.expected = np.where(calibrated, expected + error.delay(run, np.nan_to_num(expected)), np.nan)
+        self.expected_scatter = np.hypot(error.scatter[run], 0.5 * width)
+
+    def features(self, groups: slice) -> np.ndarray:
+        """Return ``FEATURES`` for the candidates of a run of groups."""
+        whole, part = self.shortlist, self.shortlist.of(groups)
+        rows, group = slice(whole.at[groups.start], whole.at[groups.stop]), part.group + groups.start
+        off = np.abs(part.time - self.expected[group]) / self.expected_scatter[group]
+        has, off = np.isfinite(off), np.nan_to_num(off)
+        own = [
+            12 * np.tanh(part.score / 12),
+            np.log(self.chance[rows] + 1e-4),
+            np.clip(self.level[rows], -6, 4),
+            ~self.seen[rows],
+            np.log1p(np.minimum(off, 30)),
+            has / (1 + off**2 / 3) ** 2,
+            has,
+        ]
+        out = np.zeros((len(group), len(FEATURES)), np.float32)
+        out[:, : len(own)] = np.transpose(own)
+        column, shared = len(own), (self.chance, whole.pattern, self.level, whole.log_width, self.seen)
+        for hearing in self._hearings:
+            said = witnesses.testify(groups.start, groups.stop, *hearing, *shared)
+            out[:, column : column + said.shape[1]] = said
+            column += said.shape[1]
+        if self.memory is not None:
+            out[:, column:] = assay.recognise(self.memory, self.due.iloc[groups], self.keys.iloc[groups], part)
+        return out

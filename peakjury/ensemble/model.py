@@ -1,0 +1,142 @@
+"""A trained picker, and its file."""
+
+import tempfile
+from dataclasses import asdict, dataclass, field, fields, replace
+from functools import cache
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from peakjury.core.archive import read_archive, write_archive
+from peakjury.core.files import StrPath
+from peakjury.core.kind import Kind
+from peakjury.core.stages import Stage
+from peakjury.ensemble import context, edges, evidence
+from peakjury.ensemble.assay import Memory
+from peakjury.ensemble.network import Network
+from peakjury.ensemble.pipeline import Pipeline, parameters, parse_stages, stage_spec
+from peakjury.ensemble.selector import Selector
+from peakjury.ensemble.store import fetch_model
+
+FORM, VERSION = "peak-picking model", 1
+METHODS = ("ranker", "selector", "thesis", "single")
+BUNDLED = Path(__file__).with_name("bundled")
+_FEATURES = {"evidence": evidence.FEATURES, "context": context.FEATURES, "edges": edges.FEATURES}
+
+
+@dataclass(frozen=True, eq=False)
+class Judges:
+    """The networks that judge chromatographic peaks."""
+
+    evidence: Network
+    """Scores a candidate within its group."""
+    context: Network
+    """Scores it again, having heard the other groups."""
+    edges: Network
+    pulls: np.ndarray
+    """How much boundaries lean on partners, and on other runs."""
+
+    def content(self) -> dict[str, Any]:
+        """Return the plain data that a file holds. Feature names go with it, to guard against a misreading."""
+        networks = {name: {**asdict(getattr(self, name)), "features": list(names)} for name, names in _FEATURES.items()}
+        return {**networks, "pulls": self.pulls}
+
+    @classmethod
+    def restore(cls, content: dict[str, Any]) -> Self:
+        """Undo ``content``."""
+        if any(content[name]["features"] != list(names) for name, names in _FEATURES.items()):
+            raise ValueError("a network has unknown features")
+        first, second, third = (Network.restore(content[name], len(names)) for name, names in _FEATURES.items())
+        return cls(first, second, third, np.asarray(content["pulls"], float).reshape(2))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model:
+    """A trained picker. Make one with ``train``; keep it with ``save`` and ``load_model``.
+
+    ``kind``, ``method``, ``pipelines`` and ``about`` say what it is. The other fields are internal.
+    """
+
+    kind: Kind
+    method: str
+    """``ranker``, ``selector``, ``thesis`` or ``single``."""
+    portfolio: tuple[Pipeline, ...]
+    selector: Selector | None = None
+    judges: Judges | None = None
+    rules: tuple[Stage, ...] = ()
+    """The boundary rules among which a ranker chooses."""
+    memory: Memory | None = None
+    about: dict[str, Any] = field(default_factory=dict)
+    """How it was trained, and what cross-validation showed."""
+
+    def __repr__(self) -> str:
+        return f"<peakjury model for a {self.kind}: {self.method}, {len(self.portfolio)} pipelines>"
+
+    @property
+    def pipelines(self) -> list[str]:
+        """The specs of the portfolio."""
+        return [str(pipeline) for pipeline in self.portfolio]
+
+    def save(self, path: StrPath) -> None:
+        """Write the model as one file of JSON and plain arrays."""
+        content = {
+            "kind": self.kind,
+            "method": self.method,
+            "portfolio": [[_stage_content(stage) for stage in pipeline.stages] for pipeline in self.portfolio],
+            "selector": self.selector and asdict(self.selector),
+            "judges": self.judges and self.judges.content(),
+            "rules": [_stage_content(rule) for rule in self.rules],
+            "memory": self.memory and asdict(self.memory),
+            "about": self.about,
+        }
+        write_archive(path, FORM, VERSION, content)
+
+
+ModelSource = Model | StrPath | None
+
+
+def load_model(source: ModelSource = None) -> Model:
+    """Open a model file, or ``models:/NAME@ALIAS`` from MLflow's registry; by default, the bundled model."""
+    if source is None:
+        return _bundled()
+    if isinstance(source, Model):
+        return source
+    if str(source).startswith("models:/"):
+        with tempfile.TemporaryDirectory() as folder:
+            return load_model(fetch_model(str(source), Path(folder)))
+    return read_archive(source, FORM, VERSION, _restore)
+
+
+@cache
+def _bundled() -> Model:
+    return load_model(BUNDLED / "default.pjm")
+
+
+def _stage_content(stage: Stage) -> dict[str, Any]:
+    """Every parameter is written out, so that a change of a default cannot change a saved model."""
+    spec = {each.name for each in parameters(stage)}
+    learned = {each.name: list(getattr(stage, each.name)) for each in fields(stage) if each.name not in spec}
+    return {"spec": stage_spec(stage, in_full=True), "learned": learned}
+
+
+def _stage(content: dict[str, Any], kind: Kind) -> Stage:
+    (stage,) = parse_stages(content["spec"], kind)
+    return replace(stage, **{name: tuple(map(float, values)) for name, values in content["learned"].items()})
+
+
+def _restore(content: dict[str, Any]) -> Model:
+    kind, method = Kind(content["kind"]), content["method"]
+    portfolio = tuple(Pipeline(tuple(_stage(stage, kind) for stage in stages)) for stages in content["portfolio"])
+    if method not in METHODS or not portfolio:
+        raise ValueError("it has no pipeline, or an unknown method")
+    return Model(
+        kind,
+        method,
+        portfolio,
+        Selector.restore(content["selector"], len(portfolio)) if method in ("selector", "thesis") else None,
+        Judges.restore(content["judges"]) if kind == Kind.CHROMATOGRAM else None,
+        tuple(_stage(rule, kind) for rule in content["rules"]),
+        content["memory"] and Memory.restore(content["memory"]),
+        dict(content["about"]),
+    )

@@ -1,0 +1,116 @@
+"""``pick``, for every kind of signal."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from peakjury.core.errors import InputError, log
+from peakjury.core.files import StrPath
+from peakjury.core.kind import Kind
+from peakjury.ensemble.delegation import delegate
+from peakjury.ensemble.jury import judge
+from peakjury.ensemble.kinds import EveryPeakSupport, every_peak, support
+from peakjury.ensemble.model import Model, ModelSource, load_model
+from peakjury.ensemble.parallel import workers
+from peakjury.ensemble.pipeline import Pipeline
+from peakjury.ensemble.sources import Data, recognise
+from peakjury.ensemble.study import Study
+from peakjury.ensemble.verdict import Wanted
+from peakjury.formats.options import ReadOptions
+
+
+def pick(
+    data: Data,
+    model: ModelSource = None,
+    *,
+    pipeline: str | None = None,
+    candidates: int = 1,
+    across_runs: bool = True,
+    per_trace: bool = False,
+    deconvolve: bool = False,
+    online: bool = False,
+    reference: StrPath | pd.DataFrame | None = None,
+    options: ReadOptions | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+) -> pd.DataFrame:
+    """Pick peaks, and return a row for each.
+
+    Args:
+        data: Files or folders, a table of traces, or ``Spectrum`` or ``Map`` objects.
+        model: A model, its file, or ``models:/NAME@ALIAS``. By default, the bundled one.
+        pipeline: The spec of one pipeline to use in place of a model.
+        candidates: How many peaks of each chromatogram group to return, best first.
+        across_runs: Whether an analyte's other runs count as evidence.
+        per_trace: Give each trace of a pick its own row, height and area.
+        deconvolve: Give a chromatographic peak that overlaps another the area of its own fitted component.
+        online: Extract the peaks of a drift-tube map spectrum by spectrum, as during a measurement.
+        reference: A list of known peaks from which to name those of maps.
+        options: What the files do not say themselves, such as a transition list.
+        jobs: Cores to use; -1 for all. The result does not depend on it.
+        scheduler: The address of a Dask scheduler to run on.
+    """
+    if (model is not None) + (pipeline is not None) + online > 1:
+        raise InputError("Give only one of a model, a pipeline and online extraction.")
+    if not 1 <= candidates <= 10_000:
+        raise InputError(f"candidates is {candidates}. Give a number from 1 to 10000.")
+    source = recognise(data, options)
+    if (online or reference is not None) and source.kind != Kind.MAP:
+        raise InputError(f"Online extraction and reference lists are for maps, and the data hold a {source.kind}.")
+    if reference is not None:
+        from peakjury.ensemble.naming import name_peaks
+        from peakjury.formats.reference import read_reference
+
+        known = read_reference(reference)
+        picks = pick(source.items, model, pipeline=pipeline, online=online, jobs=jobs, scheduler=scheduler)
+        return name_peaks(picks, known)
+    if online:
+        from peakjury.ensemble.online import pick_online
+
+        return pick_online(source.items)
+    chosen = _model(source.kind, model, pipeline)
+    with workers(jobs, scheduler) as crew:
+        if source.kind == Kind.CHROMATOGRAM:
+            with source.study(crew) as study:
+                picks = pick_study(study, chosen, Wanted(candidates, across_runs, per_trace, deconvolve))
+                if flat := len(study) - picks.index.nunique():
+                    log.info("%d of %d groups have no candidate peak, and so no row.", flat, len(study))
+                return picks.reset_index(drop=True)
+        if per_trace or deconvolve:
+            raise InputError(
+                f"Per-trace areas and deconvolution while picking are for chromatograms, not a {source.kind}."
+            )
+        arguments = ((measurement, chosen) for measurement in source.measurements())
+        return pd.concat(crew.map(_pick_measurement, arguments, "Picking"), ignore_index=True)
+
+
+def pick_study(study: Study, model: Model, wanted: Wanted) -> pd.DataFrame:
+    """Return the picks of chromatograms, indexed by group."""
+    return judge(study, model, wanted) if model.method == "ranker" else delegate(study, model, wanted)
+
+
+def pick_signal(kind: EveryPeakSupport, run: str, signal: Any, pipeline: Pipeline) -> pd.DataFrame:
+    """Return the picks of one prepared spectrum or map."""
+    picks = kind.measure(signal, pipeline.run(signal)).assign(pipeline=str(pipeline))
+    picks.insert(0, "run", run)
+    return picks
+
+
+def _pick_measurement(measurement: Any, model: Model) -> pd.DataFrame:
+    kind = every_peak(model.kind)
+    signal = kind.prepare(measurement)
+    member = model.selector.choose(kind.describe(signal)[np.newaxis])[0] if model.selector else 0
+    return pick_signal(kind, kind.name(measurement), signal, model.portfolio[member])
+
+
+def _model(kind: Kind, source: ModelSource, spec: str | None) -> Model:
+    if source is None and (spec is not None or kind != Kind.CHROMATOGRAM):
+        portfolio = (Pipeline.parse(support(kind).default_pipeline if spec is None else spec, kind),)
+        single = Model(kind, "single", portfolio)
+        return replace(single, judges=load_model().judges) if kind == Kind.CHROMATOGRAM else single
+    model = load_model(source)
+    if model.kind != kind:
+        raise InputError(f"The model was trained for a {model.kind}, and the data hold a {kind}. Give another model.")
+    return model

@@ -1,0 +1,86 @@
+"""Which peak: the portfolio's candidates are judged within their group, then again in the light of the others."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from peakjury.core.groups import Groups
+from peakjury.core.peaks import best_rows
+from peakjury.core.ragged import offsets
+from peakjury.ensemble import context, evidence
+from peakjury.ensemble.context import Context
+from peakjury.ensemble.model import Model
+from peakjury.ensemble.network import Network, shares
+from peakjury.ensemble.pipeline import Pipeline
+from peakjury.ensemble.pool import PROPOSALS, pool_candidates, propose
+from peakjury.ensemble.shortlist import LENGTH, Shortlist, make_shortlist
+from peakjury.ensemble.study import Study
+
+_OWN_TOPICS = [topic for topic in evidence.TOPICS if topic not in ("votes", "group")]
+_OTHER_TOPICS = [topic for topic in context.TOPICS if topic != "own"]
+REASONS = ("", "the only candidate", *_OWN_TOPICS, *_OTHER_TOPICS)
+_INFERRED_MOST = 0.2
+"""However sure the other runs are of the place, nothing was detected there."""
+
+
+@dataclass(frozen=True, eq=False)
+class Ranking:
+    """The picks of each group, best first: those of group ``g`` are the rows ``at[g]:at[g + 1]``."""
+
+    at: np.ndarray
+    time: np.ndarray
+    confidence: np.ndarray
+    member: np.ndarray
+    """As in the shortlist."""
+    reason: np.ndarray
+    """An index into ``REASONS``: what set a first pick apart from the runner-up."""
+
+
+def list_candidates(
+    study: Study, portfolio: tuple[Pipeline, ...], judge: Network, count: int = 1
+) -> tuple[Shortlist, np.ndarray]:
+    """Return the study's shortlist, long enough for ``count`` picks a group, and each group's reason so far."""
+    parts = study.map(_list_batch, lambda _: (portfolio, judge, count), "Finding peaks")
+    return Shortlist.join([part for part, _ in parts]), np.concatenate([reason for _, reason in parts])
+
+
+def _list_batch(
+    groups: Groups, portfolio: tuple[Pipeline, ...], judge: Network, count: int
+) -> tuple[Shortlist, np.ndarray]:
+    pool = pool_candidates(propose(portfolio, groups.traces, max(PROPOSALS, count)), groups.traces)
+    weighed = evidence.weigh(groups, pool)
+    shortlist, rows = make_shortlist(groups.traces, pool, weighed, judge.score(weighed.features), max(LENGTH, count))
+    reason, contested = np.ones(len(groups), np.int8), np.diff(shortlist.at) > 1
+    first, second = (weighed.features[rows[shortlist.at[:-1][contested] + rank]] for rank in (0, 1))
+    masks = [np.isin(evidence.FEATURES, evidence.TOPICS[topic]) for topic in _OWN_TOPICS]
+    reason[contested] = 2 + _decisive(judge, first, second, masks)
+    return shortlist, reason
+
+
+def _decisive(judge: Network, winner: np.ndarray, rival: np.ndarray, topics: list[np.ndarray]) -> np.ndarray:
+    """Return the topic in which it would cost each winner most to be like its rival."""
+    swapped = np.where(np.array(topics)[:, None], rival, winner)
+    return judge.score(swapped.reshape(-1, winner.shape[1])).reshape(len(topics), -1).argmin(axis=0)
+
+
+def rank(study: Study, model: Model, listed: tuple[Shortlist, np.ndarray], count: int, across_runs: bool) -> Ranking:
+    """Judge a shortlist again with all the study's evidence, and keep ``count`` picks a group."""
+    assert model.judges
+    heard, judge = Context(study.keys, listed[0], model.memory, across_runs), model.judges.context
+    masks = [np.isin(context.FEATURES, context.TOPICS[topic]) for topic in _OTHER_TOPICS]
+
+    def rank_batch(groups: slice) -> tuple[np.ndarray, ...]:
+        part, features = heard.shortlist.of(groups), heard.features(groups)
+        scores = judge.score(features)
+        rows, at = best_rows(part.at, scores, count)
+        chance = np.minimum(shares(scores, part.at, True), np.where(part.member < 0, _INFERRED_MOST, 1))
+        filled = np.flatnonzero(np.diff(at))
+        winner, favourite, reason = rows[at[filled]], part.at[filled], np.zeros(len(rows), np.int8)
+        reason[at[filled]], turned = listed[1][groups][filled], winner != favourite
+        topic = _decisive(judge, features[winner[turned]], features[favourite[turned]], masks)
+        reason[at[filled[turned]]] = 2 + len(_OWN_TOPICS) + topic
+        return np.diff(at), part.time[rows], chance[rows], part.member[rows], reason
+
+    batches = ((slice(*ends),) for ends in zip(study.batch_at, study.batch_at[1:], strict=False))
+    counts, *columns = map(np.concatenate, zip(*study.workers.here.map(rank_batch, batches), strict=True))
+    return Ranking(offsets(counts), *columns)

@@ -1,0 +1,98 @@
+"""The few candidates of each group that go on to be compared across groups."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Self
+
+import numpy as np
+
+from peakjury.core.jit import kernel
+from peakjury.core.peaks import best_rows
+from peakjury.core.ragged import offsets, row_of
+from peakjury.core.traces import Traces
+from peakjury.ensemble.evidence import Evidence
+from peakjury.ensemble.pool import Pool
+
+LENGTH = 7
+
+
+@dataclass(frozen=True, eq=False)
+class Shortlist:
+    """Candidates packed by group, small enough to hold for a whole study."""
+
+    at: np.ndarray
+    time: np.ndarray
+    """The apex, in seconds."""
+    score: np.ndarray
+    """The log-odds, against there being no peak, from the group's own evidence."""
+    member: np.ndarray
+    """The portfolio member that proposed it, or -1 where it was inferred from other runs."""
+    pattern: np.ndarray
+    log_height: np.ndarray
+    log_width: np.ndarray
+
+    @property
+    def group(self) -> np.ndarray:
+        """The group of each candidate."""
+        return row_of(self.at)
+
+    @classmethod
+    def join(cls, parts: Sequence[Self]) -> Self:
+        """Return the groups of all parts."""
+        columns = (np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)[1:])
+        return cls(offsets(np.concatenate([np.diff(part.at) for part in parts])), *columns)
+
+    def of(self, groups: slice) -> Self:
+        """Return a run of groups."""
+        at = self.at[groups.start : groups.stop + 1]
+        return type(self)(at - at[0], *(getattr(self, field.name)[at[0] : at[-1]] for field in fields(self)[1:]))
+
+    def with_inferred(self, groups: np.ndarray, time: np.ndarray, score: float) -> Self:
+        """Add one candidate, of which nothing was seen, to each of the given groups."""
+        new = {"time": time, "score": score, "member": -1}
+        columns = (
+            np.insert(getattr(self, field.name), self.at[groups + 1], new.get(field.name, 0), axis=0)
+            for field in fields(self)[1:]
+        )
+        return type(self)(offsets(np.diff(self.at) + np.bincount(groups, minlength=len(self.at) - 1)), *columns)
+
+
+def make_shortlist(
+    traces: Traces, pool: Pool, evidence: Evidence, scores: np.ndarray, length: int = LENGTH
+) -> tuple[Shortlist, np.ndarray]:
+    """Keep each group's best candidates, best first, and return their rows in the pool too.
+
+    A candidate within the upper half of a better one is a part of it, and hands it its odds.
+    """
+    order, _ = best_rows(pool.at, scores, len(scores))
+    rows, at, merged = _distinct(pool.at, order, scores, pool.apex, evidence.left, evidence.right, length)
+    group = row_of(at)
+    width = np.log((evidence.right - evidence.left)[rows] + 0.5) - np.log(traces.width[group])
+    time, pattern = traces.position(group, pool.apex[rows]), (evidence.pattern[rows] * 255 + 0.5).astype(np.uint8)
+    log_height, log_width = evidence.log_height[rows].astype(np.float32), width.astype(np.float32)
+    return Shortlist(at, time, merged, pool.member[rows], pattern, log_height, log_width), rows
+
+
+@kernel
+def _distinct(
+    at: np.ndarray,
+    order: np.ndarray,
+    scores: np.ndarray,
+    apex: np.ndarray,
+    left: np.ndarray,
+    right: np.ndarray,
+    length: int,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    rows, merged, new_at, count = np.empty(len(order), np.int64), np.empty_like(scores), np.zeros_like(at), 0
+    for g in range(len(at) - 1):
+        for row in order[at[g] : at[g + 1]]:
+            whole = new_at[g]
+            while whole < count and not left[rows[whole]] < apex[row] < right[rows[whole]]:
+                whole += 1
+            if whole < count:
+                merged[whole] += np.log1p(np.exp(scores[row] - merged[whole]))
+            elif count - new_at[g] < length:
+                rows[count], merged[count] = row, scores[row]
+                count += 1
+        new_at[g + 1] = count
+    return rows[:count], new_at, merged[:count].copy()

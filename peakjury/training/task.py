@@ -1,0 +1,100 @@
+"""What training needs of annotated signals, whatever their kind."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+
+from peakjury.core.kind import Kind
+from peakjury.ensemble.model import Model
+from peakjury.ensemble.pipeline import Pipeline
+from peakjury.training.scores import ScoreTable
+
+NAMES = {
+    "tallest": "tallest peak",
+    "untrained": "default pipeline",
+    "single": "best single pipeline",
+    "thesis": "thesis selector",
+    "selector": "default selector",
+    "alone": "ranker, each run alone",
+    "ranker": "ranker",
+    "oracle": "oracle",
+}
+"""The ways of picking that are compared, in the order in which they are shown."""
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """What tuning may change."""
+
+    extra: tuple[Pipeline, ...] = ()
+    """Pipelines from outside the grid that must join the portfolio."""
+    restraint: dict[str, float] = field(default_factory=dict)
+    """By the names of the task's ``restraints``."""
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """How some ways of picking did on signals that they had not been taught."""
+
+    results: dict[str, pd.DataFrame]
+    """By way: a row for each signal."""
+    picks: pd.DataFrame | None = None
+
+
+class Task(ABC):
+    """Annotated signals, numbered from 0, and a grid."""
+
+    methods: ClassVar[tuple[str, ...]]
+    """What can be trained; the first is the default."""
+    ways: ClassVar[tuple[str, ...]]
+    """What can be tried."""
+    restraints: ClassVar[tuple[str, ...]] = ()
+    kind: Kind
+    units: pd.DataFrame
+    """Per signal: ``run``, ``molecule``, and ``peaks``, the number annotated."""
+    fingerprint: str
+    table: ScoreTable
+
+    @abstractmethod
+    def score(self, grid: list[Pipeline], fold: np.ndarray) -> None:
+        """Fill ``table``. A stage that learns is scored on each fold as the other folds taught it."""
+
+    @abstractmethod
+    def fit(self, signals: np.ndarray, method: str, recipe: Recipe) -> Model:
+        """Train on the given signals."""
+
+    @abstractmethod
+    def trial(self, taught: np.ndarray, tested: np.ndarray, ways: tuple[str, ...], recipe: Recipe, keep: str) -> Trial:
+        """Train on some signals and try others. ``keep`` names the method whose picks are wanted, if any."""
+
+    @abstractmethod
+    def join_picks(self, parts: list[pd.DataFrame]) -> pd.DataFrame:
+        """Return the picks of several trials as one table, in the order of the data."""
+
+    @abstractmethod
+    def summarise(self, results: pd.DataFrame) -> dict[str, float]:
+        """Turn rows of results into figures, among them ``quality``, ``recall`` and ``precision``."""
+
+    def peaked(self, signals: np.ndarray) -> np.ndarray:
+        """Return those of ``signals`` that have an annotated peak."""
+        return signals[self.units["peaks"].to_numpy()[signals] > 0]
+
+    def best_single(self, signals: np.ndarray) -> int:
+        """Return the pipeline of the best mean quality."""
+        return int(self.table.mean("quality", self.peaked(signals)).argmax())
+
+    def leaderboard(self) -> pd.DataFrame:
+        """Return every pipeline's figures on all the signals, best first."""
+        every = np.arange(len(self.units))
+        rows = [
+            {
+                "pipeline": str(pipeline),
+                **self.summarise(self.table.results(index, every)),
+                **{role: pipeline.named(role) for role in ("filter", "detector", "grouping", "boundary")},
+            }
+            for index, pipeline in enumerate(self.table.pipelines)
+        ]
+        return pd.DataFrame(rows).sort_values("quality", ascending=False, kind="stable", ignore_index=True)

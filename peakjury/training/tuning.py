@@ -1,0 +1,113 @@
+"""Searching stage and meta-model parameters with Optuna, inside the training signals only."""
+
+import hashlib
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from peakjury.core.errors import InputError, log
+from peakjury.core.files import StrPath, check_writable
+from peakjury.ensemble.pipeline import Pipeline
+from peakjury.training.folds import assign_folds
+from peakjury.training.task import Recipe, Task
+from peakjury.training.tracking import Run
+
+INNER_FOLDS = 3
+_BASES = 6
+"""How many of the best pipelines, each of other stages, serve as starting points."""
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """How long to search."""
+
+    trials: int = 0
+    seconds: float | None = None
+    journal: StrPath | None = None
+    """A file that records each trial, so that the same call goes on where it was stopped."""
+
+
+def tune(task: Task, signals: np.ndarray, by: str, tuning: Tuning, seed: int, run: Run) -> Recipe:
+    """Return the recipe of the best mean quality over inner folds. The first trial is the untuned recipe."""
+    if not tuning.trials:
+        return Recipe()
+    import optuna
+
+    fold = assign_folds(task.units[by].iloc[signals], INNER_FOLDS, seed)
+    splits = [(signals[fold != k], signals[fold == k]) for k in range(fold.max() + 1)]
+    splits = [pair for pair in splits if all(len(task.peaked(part)) for part in pair)]
+    if not splits:
+        raise InputError(f"Tuning needs annotated peaks of at least two {by}s in each training fold. Annotate more.")
+    ranked = np.argsort(-task.table.mean("quality", task.peaked(signals)), kind="stable")
+    kinds: dict[tuple[str, ...], Pipeline] = {}
+    for index in ranked:
+        pipeline = task.table.pipelines[index]
+        kinds.setdefault(tuple(stage.name for stage in pipeline.stages if stage.role != "boundary"), pipeline)
+    bases, method = {str(pipeline): pipeline for pipeline in list(kinds.values())[:_BASES]}, task.methods[0]
+
+    def objective(trial: Any) -> float:
+        recipe, values = Recipe() if trial.user_attrs.get("untuned") else _suggest(trial, task, bases), []
+        for step, (taught, tested) in enumerate(splits):
+            values.append(task.trial(taught, tested, (method,), recipe, "").results[method]["quality"].mean())
+            trial.report(float(np.mean(values)), step)
+            if step + 1 < len(splits) and trial.should_prune():
+                raise optuna.TrialPruned
+        return float(np.mean(values))
+
+    def record(_: Any, trial: Any) -> None:
+        params = {**trial.params, "state": trial.state.name.lower()}
+        run.child(
+            f"trial {trial.number}", params, {"inner_quality": trial.value if trial.value is not None else np.nan}
+        )
+
+    identity = hashlib.sha256(repr((task.fingerprint, list(bases), by, seed)).encode() + signals.tobytes()).hexdigest()[
+        :16
+    ]
+    study = _open_study(identity, tuning.journal, seed)
+    done = sum(trial.state.name in ("COMPLETE", "PRUNED") for trial in study.trials)
+    if done:
+        log.info("Tuning goes on after %d recorded trials.", done)
+    else:
+        study.enqueue_trial({}, {"untuned": True})
+    study.optimize(objective, max(tuning.trials - done, 0), tuning.seconds, callbacks=[record])
+    return _suggest(optuna.trial.FixedTrial(study.best_params), task, bases) if study.best_params else Recipe()
+
+
+def _suggest(trial: Any, task: Task, bases: dict[str, Pipeline]) -> Recipe:
+    stages = []
+    for stage in bases[trial.suggest_categorical("base", list(bases))].stages:
+        values = {}
+        for name, (low, high) in stage.tunable.items():
+            if getattr(stage, "unit", "noise") != "noise":  # the ranges are in noise deviations
+                continue
+            if isinstance(getattr(stage, name), int):
+                values[name] = trial.suggest_int(f"{stage.name}.{name}", int(low), int(high))
+            else:
+                values[name] = float(f"{trial.suggest_float(f'{stage.name}.{name}', low, high, log=low > 0):.3g}")
+        stages.append(replace(stage, **values))
+    restraint = {name: trial.suggest_float(f"restraint.{name}", 1, 300, log=True) for name in task.restraints}
+    return Recipe((Pipeline(tuple(stages)),), restraint)
+
+
+def _open_study(name: str, journal: StrPath | None, seed: int) -> Any:
+    import optuna
+    from optuna.storages.journal import JournalFileBackend, JournalFileOpenLock, JournalStorage
+
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    storage = None
+    if journal:
+        path = str(check_writable(journal))
+        if Path(path).is_file() and Path(path).read_bytes()[:10] not in (b"", b'{"op_code"'):
+            raise InputError(f"{path} is not a tuning journal. Give another name.")
+        storage = JournalStorage(
+            JournalFileBackend(path, JournalFileOpenLock(path))
+        )  # Windows refuses the default lock
+    pruner = optuna.pruners.MedianPruner(n_startup_trials=3)
+    study = optuna.create_study(
+        storage=storage, pruner=pruner, study_name=name, direction="maximize", load_if_exists=True
+    )
+    # A resumed search must not draw again what it drew before.
+    study.sampler = optuna.samplers.TPESampler(seed=(seed + len(study.trials)) % 2**32, n_startup_trials=6)
+    return study

@@ -1,0 +1,47 @@
+"""Cross-validation, and the decision to fall back on a single pipeline."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from peakjury.ensemble.parallel import with_progress
+from peakjury.training.task import NAMES, Recipe, Task
+
+
+@dataclass(frozen=True, eq=False)
+class Validation:
+    """Out-of-fold results."""
+
+    results: dict[str, pd.DataFrame]
+    """By way of picking: a row for each signal."""
+    scores: pd.DataFrame
+    picks: pd.DataFrame | None
+
+    def loses(self, method: str) -> bool:
+        """Say whether the best single pipeline is ahead of ``method`` by more than the standard error of the lead."""
+        lead = (self.results["single"]["quality"] - self.results[method]["quality"]).dropna()
+        return bool(lead.mean() > lead.std() / np.sqrt(len(lead)))
+
+    def against_single(self, method: str) -> str:
+        """Put the comparison in words."""
+        own, single = (self.results[way]["quality"].mean() for way in (method, "single"))
+        return f"out of fold, the {NAMES[method]} has quality {own:.3f} and the best single pipeline {single:.3f}"
+
+
+def can_validate(task: Task, fold: np.ndarray) -> bool:
+    """Say whether every fold leaves a peak to learn from."""
+    return len(np.unique(fold[task.peaked(np.arange(len(fold)))])) > 1
+
+
+def cross_validate(
+    task: Task, fold: np.ndarray, ways: tuple[str, ...], keep: str, recipe_for: Callable[[np.ndarray], Recipe]
+) -> Validation:
+    """Try each fold after training on the others. ``recipe_for`` is given the training signals."""
+    splits = [(np.flatnonzero(fold != k), np.flatnonzero(fold == k)) for k in np.unique(fold)]
+    tried = (task.trial(taught, tested, ways, recipe_for(taught), keep) for taught, tested in splits)
+    trials = list(with_progress(tried, "Cross-validating", len(splits)))
+    results = {way: pd.concat([trial.results[way] for trial in trials]).sort_index() for way in ways}
+    scores = pd.DataFrame([{"method": NAMES[way], **task.summarise(rows)} for way, rows in results.items()])
+    return Validation(results, scores, task.join_picks([trial.picks for trial in trials]) if keep else None)

@@ -1,0 +1,229 @@
+"""``train`` and ``evaluate``, for every kind of signal."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from peakjury.core.errors import InputError, log, some
+from peakjury.core.files import StrPath, check_writable
+from peakjury.core.kind import Kind
+from peakjury.ensemble.grid import load_grid
+from peakjury.ensemble.kinds import every_peak
+from peakjury.ensemble.model import Model
+from peakjury.ensemble.parallel import workers
+from peakjury.ensemble.sources import Data, Source, recognise
+from peakjury.formats.annotations import read_annotations, read_peak_list
+from peakjury.formats.options import ReadOptions
+from peakjury.training import recording
+from peakjury.training.every_peak_task import EveryPeakTask
+from peakjury.training.folds import assign_folds
+from peakjury.training.group_task import GroupTask
+from peakjury.training.task import Recipe, Task
+from peakjury.training.tracking import tracked
+from peakjury.training.truth import MATCH_RULES, lay_beside
+from peakjury.training.tuning import Tuning
+from peakjury.training.tuning import tune as search
+from peakjury.training.validation import Validation, can_validate, cross_validate
+
+LEAST_PEAKS = 2
+_FEW_PEAKS = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """What ``evaluate`` found."""
+
+    scores: pd.DataFrame
+    """A row for each way of picking, with its out-of-fold figures."""
+    picks: pd.DataFrame
+    """The out-of-fold picks of the annotated signals."""
+    leaderboard: pd.DataFrame
+    """A row for each pipeline of the grid, best first, with its figures on all the annotated signals."""
+
+
+def train(
+    data: Data,
+    annotations: StrPath | pd.DataFrame,
+    out: StrPath | None = None,
+    *,
+    grid: StrPath = "default",
+    method: str | None = None,
+    match: str = "boundaries",
+    folds: int = 5,
+    tune: int = 0,
+    tune_seconds: float | None = None,
+    tune_journal: StrPath | None = None,
+    name: str = "peakjury",
+    q_value: float = 0.01,
+    options: ReadOptions | None = None,
+    seed: int = 0,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    track: bool = True,
+) -> Model:
+    """Learn from annotated signals which pipelines to trust where, and return the model.
+
+    Args:
+        data: As for ``pick``.
+        annotations: A file or a table of the true peaks.
+        out: Where to save the model. It is saved before anything is tracked.
+        grid: ``default``, ``classic`` or a TOML file.
+        method: ``ranker``, ``selector``, ``thesis`` or ``single``. By default the ranker for chromatograms, else the
+            selector; or the best single pipeline, where cross-validation shows that to be better.
+        match: ``boundaries``, or ``thesis`` for an apex within a minute and an area within a factor of ten.
+        folds: Of that cross-validation; 0 to skip it.
+        tune: How many Optuna trials to run.
+        tune_seconds: Start no further trial after this long.
+        tune_journal: A file that records the trials, so that the same call goes on where it was stopped.
+        name: Under which MLflow registers the model.
+        q_value: Of ``.osw`` annotations, the peaks up to this q-value count.
+        options: As for ``pick``, as are ``jobs`` and ``scheduler``.
+        seed: Of the folds and the search.
+        track: Whether to record the run in MLflow.
+    """
+    if folds == 1 or folds < 0:
+        raise InputError(f"folds is {folds}. Give at least 2, or 0 to skip cross-validation.")
+    source = recognise(data, options, out and check_writable(out))
+    pipelines, chosen = load_grid(grid, source.kind), _method(source.kind, method, tune)
+    with (
+        _open_task(source, annotations, q_value, match, 5, seed, jobs, scheduler) as task,
+        tracked("train", track) as run,
+    ):
+        every = np.arange(len(task.units))
+        settings = {"grid": str(grid), "match": match, "folds": folds, "tune": tune, "seed": seed}
+        by = "molecule" if task.units["molecule"].iloc[task.peaked(every)].nunique() > 1 else "run"
+        fold = assign_folds(task.units[by], max(folds, 1), seed)
+        about = recording.describe(run, task, len(pipelines), settings | {"by": by})
+        task.score(pipelines, fold)
+        validation = None
+        if can_validate(task, fold):
+            ways = tuple(dict.fromkeys((task.ways[0], "single", chosen)))
+            validation = cross_validate(task, fold, ways, chosen if run else "", lambda _: Recipe())
+            about["scores"] = validation.scores.astype(object).where(validation.scores.notna(), None).to_dict("records")
+            if method is None and _falls_back(task, validation, chosen, by, folds, seed):
+                log.warning("Falling back on the best single pipeline: %s.", validation.against_single(chosen))
+                about["fell_back"], chosen = validation.against_single(chosen), "single"
+        elif folds:
+            log.warning("The annotations cannot be split into folds, so the model is not cross-validated.")
+        recipe = search(task, every, by, Tuning(tune, tune_seconds, tune_journal), seed, run)
+        about["tuned"] = {"pipelines": [*map(str, recipe.extra)], "restraint": recipe.restraint}
+        model = replace(task.fit(every, chosen, recipe), about=about)
+        if out:
+            model.save(out)
+        if run:
+            leaderboard = task.leaderboard()
+            recording.record_results(run, leaderboard, validation)
+            recording.record_model(run, model, leaderboard, name)
+            recording.record_mistakes(run, source, task, validation)
+    return model
+
+
+def evaluate(
+    data: Data,
+    annotations: StrPath | pd.DataFrame,
+    *,
+    grid: StrPath = "default",
+    method: str | None = None,
+    match: str = "boundaries",
+    folds: int = 5,
+    by: str = "molecule",
+    candidates: int = 5,
+    tune: int = 0,
+    tune_seconds: float | None = None,
+    tune_journal: StrPath | None = None,
+    q_value: float = 0.01,
+    options: ReadOptions | None = None,
+    seed: int = 0,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    track: bool = True,
+) -> Evaluation:
+    """Compare the ways of picking on annotations that neither training nor tuning saw.
+
+    ``by`` is what a fold never splits: ``molecule``, as for new analytes, or ``run``, as for a known assay on new runs.
+    ``method`` says whose picks are returned, and ``candidates`` how many a group. Tuning runs anew inside each fold,
+    each time within ``tune_seconds``. The other arguments are those of ``train``.
+    """
+    if by not in ("molecule", "run") or folds < 2 or candidates < 1:
+        raise InputError("Give by as molecule or run, at least 2 folds, and at least 1 candidate.")
+    source = recognise(data, options)
+    pipelines, chosen = load_grid(grid, source.kind), _method(source.kind, method, tune)
+    with _open_task(source, annotations, q_value, match, candidates, seed, jobs, scheduler) as task:
+        fold, tuning = assign_folds(task.units[by], folds, seed), Tuning(tune, tune_seconds, tune_journal)
+        if not can_validate(task, fold):
+            other = "; or hold out runs, with --by run" if by == "molecule" and task.units["run"].nunique() > 1 else ""
+            raise InputError(f"The annotated peaks cannot be split into folds by {by}. Annotate more {by}s{other}.")
+        with tracked("evaluate", track) as run:
+            settings = {
+                "grid": str(grid),
+                "match": match,
+                "folds": int(fold.max()) + 1,
+                "by": by,
+                "tune": tune,
+                "seed": seed,
+            }
+            recording.describe(run, task, len(pipelines), settings)
+            task.score(pipelines, fold)
+            found = cross_validate(
+                task, fold, task.ways, chosen, lambda taught: search(task, taught, by, tuning, seed, run)
+            )
+            if method is None and found.loses(chosen):
+                log.warning("Training may fall back on the best single pipeline: %s.", found.against_single(chosen))
+            leaderboard = task.leaderboard()
+            recording.record_results(run, leaderboard, found)
+            recording.record_mistakes(run, source, task, found)
+    return Evaluation(found.scores, found.picks, leaderboard)
+
+
+def _method(kind: Kind, method: str | None, tune: int) -> str:
+    methods = (GroupTask if kind == Kind.CHROMATOGRAM else EveryPeakTask).methods
+    if method not in (None, *methods):
+        raise InputError(f"There is no method '{method}' for a {kind}. Give one of {some(methods, 4)}.")
+    if tune < 0 or (tune and method not in (None, methods[0])):
+        raise InputError(f"Tuning takes a positive number of trials, and the method '{methods[0]}'.")
+    return method or methods[0]
+
+
+def _falls_back(task: Task, validation: Validation, method: str, by: str, folds: int, seed: int) -> bool:
+    """Folds by molecule cannot show what remembering an assay gains, so folds by run get a say too."""
+    if not validation.loses(method):
+        return False
+    fold = assign_folds(task.units["run"], folds, seed)
+    if by == "run" or not task.units["molecule"].duplicated().any() or not can_validate(task, fold):
+        return True
+    return cross_validate(task, fold, ("single", method), "", lambda _: Recipe()).loses(method)
+
+
+@contextmanager
+def _open_task(
+    source: Source,
+    annotations: StrPath | pd.DataFrame,
+    q_value: float,
+    match: str,
+    candidates: int,
+    seed: int,
+    jobs: int,
+    scheduler: str | None,
+) -> Iterator[Task]:
+    if match not in MATCH_RULES:
+        raise InputError(f"There is no match rule '{match}'. Give one of {some(MATCH_RULES)}.")
+    with workers(jobs, scheduler) as crew:
+        if source.kind != Kind.CHROMATOGRAM:
+            yield EveryPeakTask(source, read_peak_list(annotations, every_peak(source.kind).coordinates), crew)
+            return
+        table = read_annotations(annotations, q_value)
+        with source.study(crew) as study:
+            truth = lay_beside(study, table, match)
+            if (peaks := int(truth["present"].sum())) < LEAST_PEAKS:
+                raise InputError(
+                    f"Too few annotations: {peaks} with a peak fit the data, and training needs {LEAST_PEAKS}. "
+                    "Annotate more, or pick with the bundled model."
+                )
+            if peaks < _FEW_PEAKS:
+                log.warning(
+                    "With only %d annotated peaks, the model stays near the bundled one, and figures are rough.", peaks
+                )
+            yield GroupTask(study, truth, candidates, seed)

@@ -1,0 +1,149 @@
+"""Build the bundled model from simulation and four permissively licensed public sets.
+
+    python scripts/build_bundled_model.py DATA_FOLDER
+
+It also builds the priors that leave each set out, and one from simulation alone.
+"""
+
+import sys
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+from threadpoolctl import threadpool_limits
+
+from peakjury.core.archive import write_archive
+from peakjury.core.kind import Kind
+from peakjury.ensemble.grid import load_grid
+from peakjury.ensemble.model import BUNDLED, VERSION, Judges, Model
+from peakjury.ensemble.parallel import Workers
+from peakjury.ensemble.pipeline import Pipeline, parse_stages
+from peakjury.ensemble.ranking import list_candidates
+from peakjury.ensemble.study import Study
+from peakjury.formats.annotations import read_annotations
+from peakjury.formats.traces import iter_traces
+from peakjury.simulate.chromatograms import NOISE_LEVELS, Assay, simulate_runs
+from peakjury.training import lessons, priors
+from peakjury.training.networks import Lessons, learn
+from peakjury.training.truth import lay_beside
+
+SETS = ("sgs_dia", "course_srm", "mprophet_srm", "cptac_srm")
+PORTFOLIO = tuple(
+    map(Pipeline.parse, ["gauss | consensus", "gauss | tallest", "gauss | geomean | template(limit=0.5)"])
+)
+RULES = parse_stages("height(fraction=0.02) | valley | inflection | shape(sigmas=4)", Kind.CHROMATOGRAM)
+STUDIES = 70
+SIMULATED_WEIGHT = 0.4
+
+
+@dataclass
+class Course:
+    """One study to learn from."""
+
+    name: str
+    study: Study
+    truth: pd.DataFrame
+    weight: float
+    portfolios: list[tuple[Pipeline, ...]]
+    """The first is the bundled one; the others keep the networks fit for the portfolios that training chooses."""
+
+    @property
+    def taught(self) -> np.ndarray:
+        """The groups that have a label."""
+        return self.truth["labelled"].to_numpy()
+
+
+def simulated_study(seed: int) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Simulate a study with settings drawn from the range of real instruments."""
+    rng = np.random.default_rng([seed, 1])
+    runs, heavy, fwhm = int(rng.choice([1, 2, 3, 4, 6, 12])), rng.random() < 0.3, rng.uniform(4, 25)
+    window = fwhm * np.exp(rng.uniform(np.log(10), np.log(90)))
+    assay = Assay(
+        analytes=int(rng.choice([2, 120, 120, 120, 120])) // (runs * (1 + heavy)) + 2,
+        traces=int(rng.choice([1, 1, 2, 3, 3, 4, 5, 6, 6, 8])),
+        fwhm_s=fwhm,
+        step_s=fwhm / np.exp(rng.uniform(np.log(2.2), np.log(13))),
+        window_s=window,
+        drift_s=window * rng.uniform(0.003, 0.05),
+        signal=np.exp(rng.uniform(np.log(200), np.log(30_000))),
+        background=np.exp(rng.uniform(np.log(0.03), np.log(20))),
+        interferences=rng.uniform(0.1, 2.0) * window / fwhm / 30,
+        absent=rng.choice([0.05, 0.15, 0.35]),
+        isomers=rng.choice([0, 0.05, 0.2, 0.7]),
+        decoys=rng.choice([0, 0.15]),
+        heavy=heavy,
+        library=rng.random() < 0.4,
+        expected_error_s=window * rng.uniform(0.02, 0.13),
+        edge=np.exp(rng.uniform(np.log(0.002), np.log(0.03))),
+    )
+    traces, annotations = simulate_runs(runs, assay, tuple(rng.permutation(list(NOISE_LEVELS))), seed)
+    return traces.drop(columns=["expected_rt_s"] * (rng.random() < 0.5)), annotations
+
+
+def courses(data: Path) -> list[Course]:
+    """Read the public sets, and simulate the rest."""
+    rng, finders = np.random.default_rng(0), sorted({p.without("boundary") for p in load_grid("default")}, key=str)
+    found = []
+    for name in [*SETS, *range(STUDIES)]:
+        real = isinstance(name, str)
+        folder = data / "chromatograms" / str(name)
+        traces, annotations = (folder / "traces.parquet", folder / "annotations.csv") if real else simulated_study(name)
+        study = Study(iter_traces(traces), Workers())
+        others = [tuple(finders[k] for k in rng.choice(len(finders), size, False)) for size in (1, 2)]
+        portfolios = [PORTFOLIO, others[0], PORTFOLIO + others[1]]
+        portfolios = portfolios if real else [portfolios[name % 3]]
+        truth = lay_beside(study, read_annotations(annotations))
+        found.append(Course(str(name), study, truth, 1.0 if real else SIMULATED_WEIGHT, portfolios))
+    return found
+
+
+def weighted(part: Lessons, weight: float) -> Lessons:
+    """Scale the say of some lessons."""
+    return replace(part, weight=part.weight * weight)
+
+
+def build(taken: list[Course]) -> Judges:
+    """Train the three networks from scratch."""
+    first = [
+        weighted(lessons.evidence_lessons(c.study, c.truth, c.taught, portfolio), c.weight / len(c.portfolios))
+        for c in taken
+        for portfolio in c.portfolios
+    ]
+    evidence = learn(Lessons.join(first), decay=3.0, steps=120)
+    second, third = [], []
+    for c in taken:
+        shortlist, _ = list_candidates(c.study, c.portfolios[0], evidence)
+        second.append(weighted(lessons.context_lessons(c.study, c.truth, c.taught, shortlist), c.weight))
+        # Simulated boundaries follow one formula, so a few are enough.
+        drawn = c.taught & ((c.weight == 1) | (np.arange(len(c.study)) % 8 == 0))
+        third.append(
+            weighted(
+                lessons.edge_lessons(c.study, c.truth, drawn, lessons.annotated_times(shortlist, c.truth)), c.weight
+            )
+        )
+    context, edges = learn(Lessons.join(second), decay=3.0, steps=120), learn(Lessons.join(third), decay=3.0, steps=120)
+    return Judges(evidence, context, edges, np.array([3.0, 0.3]))
+
+
+def main(data: Path) -> None:
+    """Write both files into the package."""
+    everything = courses(data)
+    left_out = {"none": (), "all": SETS} | {name: (name,) for name in SETS}
+    with threadpool_limits(1):
+        jobs = (delayed(build)([c for c in everything if c.name not in names]) for names in left_out.values())
+        built = dict(zip(left_out, Parallel(-1, backend="threading")(jobs), strict=True))
+    about = {"trained_on": [*SETS, f"{STUDIES} simulated studies"]}
+    Model(Kind.CHROMATOGRAM, "ranker", PORTFOLIO, None, built.pop("none"), RULES, None, about).save(
+        BUNDLED / "default.pjm"
+    )
+    content = {
+        "fingerprints": {c.name: np.unique(c.study.keys["fingerprint"]) for c in everything if c.name in SETS},
+        "without": {name: judges.content() for name, judges in built.items()},
+    }
+    write_archive(priors.FILE, priors.FORM, VERSION, content)
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))
