@@ -1,6 +1,6 @@
 """Accuracy, speed and memory on ion-mobility maps: ``python benchmarks/maps.py [part ...]``.
 
-The parts are simulation, speed, memory, candy and selector. The last two need ``PEAKJURY_DATA``.
+The parts are simulation, speed, memory, candy and selector. Only candy needs ``PEAKJURY_DATA``.
 """
 
 import os
@@ -120,7 +120,22 @@ def candy():
     print(f"Layer regions with a pick in at least a quarter of the maps: {(np.mean(regions, 0) >= 0.25).sum()} of 14")
 
 
-PARTS = {part.__name__: part for part in (simulation, speed, memory, candy)}
+def selector():
+    """Out of fold, on ten maps each of three kinds: drift tube, drift tube with interference, and time of flight."""
+    signals, truths = [], []
+    for seed in range(30):
+        signal, truth = simulate_map("tof" if seed % 3 == 0 else "mcc", seed)
+        if seed % 3 == 0:
+            signal = replace(signal, y=signal.y[::8], intensity=signal.intensity[:, ::8].copy())
+        if seed % 3 == 1:
+            spikes = np.random.default_rng(seed).random(signal.shape) < 1e-4
+            signal = signal.with_intensity(signal.intensity + 100 * spikes)
+        signals.append(signal)
+        truths.append(truth)
+    print(peakjury.evaluate(signals, pd.concat(truths), track=False).scores.round(3).to_string())
+
+
+PARTS = {part.__name__: part for part in (simulation, speed, memory, candy, selector)}
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or PARTS:
