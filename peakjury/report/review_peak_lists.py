@@ -37,7 +37,8 @@ def peak_list_page(
 
     room, (least, most) = MOST_POINTS * len(coordinates), SIZES[kind]
     count = min(limit, len(runs), room // least)
-    axes, held, found = Axes(), {}, 0
+    held: dict[int, dict[str, Any]] = {}
+    axes, found = Axes(), 0
     for name, signal in measurements_of(source, runs):
         found, at = found + 1, ids[name]
         if len(held) == count:

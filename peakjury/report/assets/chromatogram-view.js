@@ -163,10 +163,12 @@ const view = (() => {
   };
   byId("settings").append(
     toggle("close", "Zoom to peak", "Key: Z"),
+    toggle("scaled", "Scale to peak", "Let what is over three times as tall run off the top. Key: H"),
     toggle("smooth", "Smooth", "For display only. Key: S"),
-    unit,
   );
+  byId("footer").append(unit);
   byId("side").hidden = DATA.runs.length < 2 && new Set(DATA.families).size === DATA.families.length;
+  addEventListener("resize", refreshPlots);
   let drawMatrix;
 
   return {
@@ -219,6 +221,7 @@ const view = (() => {
       { keys: ["Shift+←", "Shift+→"], does: "Move the end", repeats: true, run: (i) => nudge("end", 2 * i - 1) },
       { keys: ["P"], does: "Put the peak at the highest point in view (or drag under the axis)", run: pickInView },
       { keys: ["Z"], does: "Zoom to the peak, or to the whole trace", run: () => byId("close").click() },
+      { keys: ["H"], does: "Scale the height to the peak, or to all in view", run: () => byId("scaled").click() },
       { keys: ["S"], does: "Smooth the display", run: () => byId("smooth").click() },
       {
         keys: ["B"],

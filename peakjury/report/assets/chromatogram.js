@@ -20,6 +20,21 @@ function stylesFor(group) {
 /** A window of a few peak widths around a peak. */
 const around = ({ start, end }) => [start - 2 * (end - start) - 1e-3, end + 2 * (end - start) + 1e-3];
 
+/** Fit the height, letting what dwarfs the peak run off the top if so wished. */
+function fitGroup(chart, group, traces, room) {
+  chart.fitHeight(traces, room);
+  const peak = peakOf(group.id);
+  if (display.scaled && peak && chart.shows(peak.apex)) {
+    const height = tallestWithin(traces, peak.start, peak.end);
+    if (height > 0) chart.y[1] = Math.min(chart.y[1], 3 * height);
+  }
+}
+
+function tallestWithin(traces, start, end) {
+  const within = ({ x, y }) => y.subarray(nearest(x, start), nearest(x, end) + 1);
+  return Math.max(0, ...traces.map((trace) => within(trace).reduce((a, b) => Math.max(a, b))));
+}
+
 function paintTraces(chart, traces, styles, peak, width) {
   chart.clipped(() => {
     if (peak) chart.band(peak.start, peak.end, "#5b7fa81c");
@@ -51,7 +66,7 @@ const apexesElsewhere = (id) =>
 function paintGroup(chart, group, styles, peak) {
   const traces = shownTraces(group);
   chart.begin();
-  chart.fitHeight(traces, 0.16);
+  fitGroup(chart, group, traces, 0.16);
   chart.yAxis("Intensity");
   paintStrip(chart, group);
   chart.xAxis(`Retention time (${display.unit})`, display.seconds, 26);
@@ -74,10 +89,7 @@ function apexLabels(chart, group, standing, onclick) {
   const placed = [];
 
   /** The topmost pixel that a trace reaches between two columns. */
-  function heightOf(left, right) {
-    const within = ({ x, y }) => y.subarray(nearest(x, chart.xAt(left)), nearest(x, chart.xAt(right)) + 1);
-    return chart.py(Math.max(0, ...traces.map((trace) => within(trace).reduce((a, b) => Math.max(a, b)))));
-  }
+  const heightOf = (left, right) => chart.py(tallestWithin(traces, chart.xAt(left), chart.xAt(right)));
 
   return peaks
     .filter(({ peak }) => chart.shows(peak.apex))
@@ -97,7 +109,7 @@ function apexLabels(chart, group, standing, onclick) {
           ],
           "#9aa4b1",
         );
-      const className = entry === chosen ? "apex chosen" : "apex";
+      const className = entry === chosen ? "apex chosen" : peak.confidence < 0.01 ? "apex faint" : "apex";
       const title = `${number > 1 ? "Rival" : "The pick"}: click, or press ${number}`;
       const label = el(
         "button",
@@ -192,7 +204,7 @@ function paintSmall(canvases, groups) {
     chart.showAll();
     chart.begin();
     chart.context.font = chart.context.font.replace("12px", "10px");
-    chart.fitHeight(traces, 0);
+    fitGroup(chart, group, traces, 0);
     paintTraces(chart, traces, stylesFor(group), peakOf(group.id), 1);
     chart.xAxis("", display.seconds, 11);
     chart.text(brief(chart.y[1]), chart.left, 7, MUTED, "left");

@@ -1,7 +1,7 @@
 // Chromatogram groups: their traces, and which peak stands in each. A group's id is its row of PICKS.
 "use strict";
 
-const display = { unit: "min", seconds: 60, smooth: false, close: false, hidden: new Set() };
+const display = { unit: "min", seconds: 60, smooth: false, close: false, scaled: true, hidden: new Set() };
 const clock = (time) => fixed(time / display.seconds, display.seconds === 60 ? 2 : 1);
 
 const ROWS_OF_ANALYTE = DATA.analytes.map(() => []);

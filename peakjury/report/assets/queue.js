@@ -65,7 +65,7 @@ class Queue {
     if (this.listed.includes(item)) this.place = this.listed.indexOf(item);
     const list = byId("list");
     byId("rows").style.height = `${this.listed.length * ROW_HEIGHT}px`;
-    list.scrollTop = clamp(list.scrollTop, (this.place + 2) * ROW_HEIGHT - list.clientHeight, this.place * ROW_HEIGHT);
+    list.scrollTop = clamp(list.scrollTop, (this.place + 4) * ROW_HEIGHT - list.clientHeight, this.place * ROW_HEIGHT);
     this.draw();
     this.onopen(item);
   }
