@@ -5,6 +5,8 @@ from itertools import pairwise
 
 import numpy as np
 
+from peakjury.fitting.noise import local_noise
+
 MOST_SEEDS = 8
 """A region with more is cut at its deepest valley."""
 _FOOT = 2.0  # half-height widths from the apex, at which a peak has returned to the baseline
@@ -64,13 +66,14 @@ def _ground(x: np.ndarray, y: np.ndarray, seeds: np.ndarray) -> tuple[np.ndarray
     apart = np.diff(seeds[:, 0]) > 1.3 * (seeds[1:, 1] + seeds[:-1, 1])
     reach = max(int(np.median(seeds[:, 1]) / np.median(np.diff(x)) / 3), 1)
     corners: list[tuple[float, float]] = []
-    pinned = 0
+    pinned, noise = 0, local_noise(y)
     for start, end, pin in zip([0, *stretches], [*stretches, len(x)], [True, *apart, True], strict=True):
         if end <= start:
             continue
         size = min(reach, end - start)
         means = np.convolve(y[start:end], np.full(size, 1.0 / size), "valid")
-        place, level = x[start + int(means.argmin()) + size // 2], means.min()
+        lowest = np.flatnonzero(means <= means.min() + 5.0 * noise[start] / np.sqrt(size))  # the least alone is too low
+        place, level = x[start + lowest[len(lowest) // 2] + size // 2], np.median(means[lowest])
         while len(corners) > pinned + 1 and corners[-1][1] > np.interp(
             corners[-1][0], [corners[-2][0], place], [corners[-2][1], level]
         ):

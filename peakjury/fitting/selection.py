@@ -59,6 +59,10 @@ class Search:
         best = found[0]
         for other in found[1:]:
             best = other if self._beats(other, best) else best
+        if self.settings.shape == "auto" and best.model.shape.name != "gaussian" and len(best.model) > 1:
+            # Another shape may only have led to peaks that the search among Gaussians missed.
+            plain = best.model.with_shape(SHAPES["gaussian"]).fit(self.window)
+            best = plain if self._beats(plain, best) else best
         return best
 
     def _gain(self, new: Solution, old: Solution) -> float:
@@ -197,6 +201,13 @@ class Search:
         for grown in (beside, halves):
             for widths in ties:
                 yield replace(model, peaks=grown[None], widths=widths)
+        # Shoulders on both sides are first taken for one broad peak under a narrow one.
+        broad = peaks[peaks[:, WIDTH].argmax()]
+        above = (np.abs(peaks[:, CENTRE] - broad[CENTRE]) < broad[WIDTH]) & (peaks[:, WIDTH] < broad[WIDTH] / 1.5)
+        if above.any():
+            sides = np.array([broad, broad]) * [0.25, 1.0, 0.5, 1.0] + np.outer([-1.2, 1.2], [0, broad[WIDTH], 0, 0])
+            grown = np.vstack([peaks[peaks[:, WIDTH] < broad[WIDTH]], sides])
+            yield replace(model, peaks=grown[None], widths=ties[0])
 
 
 def _usurped(model: Model) -> bool:
