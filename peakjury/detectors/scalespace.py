@@ -18,7 +18,7 @@ _DIP = 1.4
 """How much noisier the depth of a dip is than one coefficient."""
 _EXTENT = 3.0
 """Deviations from a peak's apex to its ends."""
-_TRACE, _STRENGTH, _LENGTH, _APEX, _LEFT, _RIGHT, _HEIGHT, _AT = range(8)
+_TRACE, _STRENGTH, _LENGTH, _APEX, _LEFT, _RIGHT, _HEIGHT, _AT, _SCALE = range(9)
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,8 +70,16 @@ def follow_lines(signals: Traces, scales: np.ndarray, thresholds: np.ndarray, in
     variance = getattr(signals, "variance", np.empty(0, np.float32))
     cut_peaks = signals.kind is Kind.CHROMATOGRAM
     limits = np.ascontiguousarray(thresholds, np.float64)
-    table = _follow(signals.values, signals.values_at, signals.noise, variance, scales, limits, in_basin, cut_peaks)
-    table = table[np.lexsort((table[:, _APEX], table[:, _TRACE]))].T
+    octaves = np.log2(np.maximum(2 * scales / signals.per_trace(signals.width)[:, None], 1.0))
+    noise = signals.noise[:, None].astype(np.float64) if not len(variance) else 1.0
+    noise = noise * getattr(signals, "growth", 1.0) ** octaves
+    table = _follow(signals.values, signals.values_at, noise, variance, scales, limits, in_basin, cut_peaks)
+    table = table[np.lexsort((table[:, _APEX], table[:, _TRACE]))]
+    # The two corners of a flat top are two lines with one centre.
+    sigma = np.minimum(table[:, _LEFT], table[:, _RIGHT])
+    near = np.maximum(0.7 * np.minimum(sigma[:-1], sigma[1:]), 0.5)
+    twins = np.flatnonzero((np.diff(table[:, _TRACE]) == 0) & (np.diff(table[:, _APEX]) < near))
+    table = np.delete(table, twins + (table[twins, _STRENGTH] >= table[twins + 1, _STRENGTH]), axis=0).T
     return Lines(table[_TRACE].astype(np.int64), *table[_STRENGTH:_AT])
 
 
@@ -132,7 +140,7 @@ def _standing(row: np.ndarray, at: int, taken: np.ndarray) -> float:
 
 
 @kernel
-def _describe(line: np.ndarray, row: np.ndarray, at: int, scale: float, trace: np.ndarray) -> None:
+def _describe(line: np.ndarray, row: np.ndarray, at: int, scale: float) -> None:
     """Set a line's centre, widths and height from the zero crossings at one scale (Nguyen et al. 2010)."""
     apex, last = float(at), len(row) - 1
     if 0 < at < last and row[at - 1] + row[at + 1] < 2 * row[at]:
@@ -145,17 +153,26 @@ def _describe(line: np.ndarray, row: np.ndarray, at: int, scale: float, trace: n
         line[column] = np.sqrt(max((crossing - apex) ** 2 - scale * scale, 0.1 * scale * scale, 0.16))
     sigma = 0.5 * (line[_LEFT] + line[_RIGHT])
     line[_HEIGHT] = row[at] * (sigma**2 + scale**2) ** 1.5 / (2.174 * sigma * scale**2.5)
-    # The slope of the smoothed trace crosses zero at the true apex of a skewed peak. A shoulder has no crossing.
-    reach, near, before = int(3 * scale + 1), int(0.5 * sigma + 1), 0.0
-    line[_APEX] = apex
-    for i in range(max(at - near, 0), min(at + near, last) + 1):
-        slope = 0.0
-        for lag in range(1, reach + 1):
-            rise = trace[_mirrored(i + lag, last + 1)] - trace[_mirrored(i - lag, last + 1)]
-            slope += lag * np.exp(-0.5 * (lag / scale) ** 2) * rise
-        if before > 0 >= slope:
-            line[_APEX] = i - slope / (slope - before)
-        before = slope
+    line[_APEX], line[_SCALE] = apex, scale
+
+
+@kernel
+def _summit(line: np.ndarray, padded: np.ndarray, margin: int) -> float:
+    """Return where the smoothed slope crosses zero near a line, which is a skewed peak's true apex.
+
+    A shoulder has no such crossing, and keeps the centre of its line.
+    """
+    at, near, scale = round(line[_APEX]), int(0.25 * (line[_LEFT] + line[_RIGHT]) + 1), line[_SCALE]
+    first = max(at - near, 0)
+    slopes = np.zeros(min(at + near + 1, len(padded) - 2 * margin) - first)
+    for lag in range(1, int(3 * scale + 2)):
+        weight = lag * np.exp(-0.5 * (lag / scale) ** 2)
+        for i in range(len(slopes)):
+            slopes[i] += weight * (padded[margin + first + i + lag] - padded[margin + first + i - lag])
+    for i in range(1, len(slopes)):
+        if slopes[i - 1] > 0 >= slopes[i]:
+            return first + i - slopes[i] / (slopes[i] - slopes[i - 1])
+    return line[_APEX]
 
 
 @kernel
@@ -180,7 +197,9 @@ def _follow(
     in_basin: bool,
     cut_peaks: bool,
 ) -> np.ndarray:
-    lines, count = np.empty((256, _AT + 1)), 0
+    """A coefficient's deviation is ``noise[trace, scale]``, times the root of ``variance`` under it if that is given."""
+    lines, count = np.empty((256, _SCALE + 1)), 0
+    hats, made_for = [np.empty(0, np.float32) for _ in range(scales.shape[1])], np.zeros(scales.shape[1])
     for t in range(len(noise)):
         trace, first = values[values_at[t] : values_at[t + 1]], count
         size, margin = len(trace), int(4 * scales[t, 0] + 1)
@@ -195,7 +214,9 @@ def _follow(
             padded[i] = trace[_mirrored(i - margin, size)]
         for k in range(scales.shape[1]):
             scale, threshold = scales[t, k], thresholds[t, k]
-            hat = mexican_hat(scale)
+            if scale != made_for[k]:
+                hats[k], made_for[k] = mexican_hat(scale), scale
+            hat = hats[k]
             _transform(padded, hat, row)
             for line in range(first, count):
                 if lines[line, _AT] >= 0:
@@ -204,16 +225,15 @@ def _follow(
                     taken[at] = taken[at] or line + 1
             # Mirroring turns a sloping baseline into a ridge at the edge; only a chromatogram's peak may be cut there.
             edge = 0 if cut_peaks else int(min(scale, 0.25 * size) + 0.5)
-            least = 0.0 if len(variance) else threshold * noise[t]
+            least = 0.0 if len(variance) else threshold * noise[t, k]
             for at in range(edge, size - edge):
                 if row[at] <= least or (at > 0 and row[at - 1] >= row[at]) or (at + 1 < size and row[at + 1] > row[at]):
                     continue
-                deviation = float(noise[t])
+                deviation = 0.0 if len(variance) else 1.0
                 if len(variance):
-                    deviation = 0.0
                     for i in range(len(hat)):
                         deviation += hat[i] ** 2 * variance[values_at[t] + _mirrored(at + i - len(hat) // 2, size)]
-                    deviation = np.sqrt(deviation)
+                deviation = np.sqrt(deviation) * noise[t, k]
                 if row[at] < threshold * deviation:
                     continue
                 strength = (row[at] if taken[at] else _standing(row, at, taken)) / deviation
@@ -228,9 +248,11 @@ def _follow(
                     taken[at] = count
                 found = lines[taken[at] - 1]
                 if strength >= min(0.8 * found[_STRENGTH], _SURE):
-                    _describe(found, row, at, scale, trace)
+                    _describe(found, row, at, scale)
                 found[_STRENGTH] = max(found[_STRENGTH], strength)
                 found[_LENGTH] += 1
             for line in range(first, count):
                 taken[int(lines[line, _AT])] = 0
+        for line in range(first, count):
+            lines[line, _APEX] = _summit(lines[line], padded, margin)
     return lines[:count]

@@ -46,7 +46,8 @@ def read_spectra(path: StrPath) -> list[Spectrum]:
     """Read every spectrum of a file.
 
     A table holds an axis and one column per spectrum, or the columns ``run, mz, intensity``. A lone spectrum is named
-    after its file, and a scan of an mzML file as ``file:id``. Points may come in any order, and those at one position are averaged.
+    after its file, and a scan of an mzML file as ``file:id``. Points may come in any order,
+    and those at one position are averaged.
     """
     if is_mzml(path):
         return _read_mzml(path)

@@ -28,11 +28,15 @@ def fill_channels(spectrum: Spectrum) -> Spectrum:
         return replace(spectrum, x=x, intensity=y)
     if not (y[1:] * y[:-1]).any() and y.min() == 0 and np.mean(y == 0) > 0.9:  # spikes, as made of centroids
         return replace(spectrum, x=x, intensity=y)
-    u, pitch = _lattice(x)
+    power, pitch = _lattice(x)
+    u = _warp(x, power)
     channels = np.diff(u) / pitch
     short = channels[channels < 4.5]
     if np.mean((np.abs(short - np.rint(short)) < 0.2) & (short > 0.5)) > 0.8 and np.mean(channels < 1.5) > 0.1:
-        return Spectrum(spectrum.name, *_fill_gaps(x, y, channels))
+        at, filled = _fill_gaps(y, channels)
+        places = _unwarp(np.interp(np.arange(len(filled)), at, u), power)
+        places[at] = x
+        return Spectrum(spectrum.name, places, filled)
     if not y[1:-1][jumps > np.log(1.6)].any():
         return replace(spectrum, x=x, intensity=y)
     if are_centroids(y):
@@ -42,22 +46,30 @@ def fill_channels(spectrum: Spectrum) -> Spectrum:
     return replace(spectrum, x=np.interp(even, u, x), intensity=np.interp(even, u, y))
 
 
-def _lattice(x: np.ndarray) -> tuple[np.ndarray, float]:
+def _warp(x: np.ndarray, power: float) -> np.ndarray:
+    return x**power / power if power else np.log(x)
+
+
+def _unwarp(u: np.ndarray, power: float) -> np.ndarray:
+    return (u * power) ** (1 / power) if power else np.exp(u)
+
+
+def _lattice(x: np.ndarray) -> tuple[float, float]:
     """Return the power of ``x`` in which most steps are equal, and that step."""
-    best = (0, x, 1.0)
+    best = (0, 1.0, 1.0)
     for power in _POWERS if x[0] > 0 else _POWERS[:1]:
-        u = x**power / power if power else np.log(x)
-        steps = np.sort(np.diff(u)[:: 1 + len(u) // 20_000])
+        steps = np.sort(np.diff(_warp(x, power))[:: 1 + len(x) // 20_000])
         alike = np.searchsorted(steps, 1.15 * steps, side="right") - np.arange(len(steps))
         first = int(alike.argmax())
         if alike[first] > best[0] and steps[0] > 0:
-            best = (alike[first], u, float(steps[first : first + alike[first]].mean()))
+            best = (alike[first], power, float(steps[first : first + alike[first]].mean()))
     return best[1:]
 
 
-def _fill_gaps(x: np.ndarray, y: np.ndarray, channels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _fill_gaps(y: np.ndarray, channels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the channel of each point, and the intensity of every channel."""
     steps = np.clip(np.rint(channels), 1, MAX_CHANNELS).astype(np.int64)
-    while steps.sum() > max(MAX_CHANNELS, 2 * len(x)):
+    while steps.sum() > max(MAX_CHANNELS, 2 * len(y)):
         steps = np.minimum(steps, steps.max() // 2)
     at = offsets(steps)
     gap, every = np.flatnonzero(steps > 1), np.arange(at[-1] + 1)
@@ -66,7 +78,7 @@ def _fill_gaps(x: np.ndarray, y: np.ndarray, channels: np.ndarray) -> tuple[np.n
     if len(gap) and y.min() > 0 and np.median(np.minimum(y[gap], y[gap + 1])) <= _one_count(y):
         filled[:] = 0.0
         filled[at] = y
-    return np.interp(every, at, x), filled
+    return at, filled
 
 
 def _one_count(y: np.ndarray) -> float:

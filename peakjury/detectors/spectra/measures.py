@@ -7,9 +7,9 @@ from scipy import ndimage
 from peakjury.core.peaks import Peaks
 from peakjury.detectors.spectra.profile import WIDTH, Profile
 
-_EVEN_ODDS = 4.2
+_EVEN_ODDS = 3.5
 """The S/N at which half of the picks in simulated spectra are true."""
-_STEEPNESS = 8.0
+_STEEPNESS = 9.0
 _BASELINE_POINTS = int(16 * WIDTH) + 1
 _REACH = int(6 * WIDTH)
 

@@ -32,6 +32,8 @@ class Profile(Traces):
 
     variance: np.ndarray = field(default_factory=_nothing)
     """Per point, before any filter, in the units of ``values`` squared."""
+    growth: float = 1.0
+    """The factor by which noise grows from a wavelet scale of half a width to one of a whole; 1 for white noise."""
     source: Spectrum | None = None
     """The spectrum with every channel filled in."""
 
@@ -42,7 +44,7 @@ def make_profile(spectrum: Spectrum) -> Profile:
     source = fill_channels(spectrum)
     scale = float(np.abs(source.intensity).max()) or 1.0
     x, y = source.x, source.intensity / scale
-    channel, count = np.arange(len(y)), count_size(y)
+    channel, count = np.arange(len(y), dtype=np.float64), count_size(y)
     width = np.maximum(peak_widths(x, y, count), _FEWEST_CHANNELS)
     total = np.concatenate([[0.0], np.cumsum(y)])
 
@@ -50,13 +52,15 @@ def make_profile(spectrum: Spectrum) -> Profile:
     step = np.interp(place, channel, width) / WIDTH
     # The mean over a window of at least one channel: binning where that is needed, else linear interpolation.
     low, high = (np.clip(place + 0.5 + way * np.maximum(step, 1.0), 0, len(y)) for way in (-0.5, 0.5))
-    edge = np.arange(len(y) + 1)
+    edge = np.arange(len(y) + 1.0)
     values = (np.interp(high, edge, total) - np.interp(low, edge, total)) / (high - low)
 
     # Bins of whole channels keep white noise white.
-    edges = np.unique(np.concatenate([[0], np.rint(place).astype(np.int64), [len(y)]]))
+    edges = np.append(np.rint(place).astype(np.int64), len(y))
+    edges = edges[np.diff(edges, prepend=-1) > 0]
     points = np.diff(edges)
-    per_point = point_variance(np.add.reduceat(y, edges[:-1]) / points, points, width[edges[:-1]] / points, count)
+    binned = np.add.reduceat(y, edges[:-1]) / points
+    per_point, growth = point_variance(binned, points, width[edges[:-1]] / points, count)
     variance = np.interp(place, edges[:-1] + 0.5 * (points - 1), per_point) / step
 
     span = np.array([0, len(place)])
@@ -72,6 +76,7 @@ def make_profile(spectrum: Spectrum) -> Profile:
         noise=np.sqrt(np.median(variance, keepdims=True), dtype=np.float32),
         width=np.array([WIDTH]),
         variance=variance.astype(np.float32),
+        growth=growth,
         source=source,
     )
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from peakjury.detectors.spectra.variance import running_quantile
+from peakjury.core.jit import kernel
 
 _REACH = 16
 """Points on each side of a maximum in which its foot is sought."""
@@ -12,6 +12,7 @@ _WIDEST = 8.0
 _CLEAR = 8.0
 """Noise deviations by which a peak must stand out to be measured."""
 _TOWERING = 3.0
+"""Times the range of the noise nearby that no bump of it reaches."""
 _NEIGHBOURS = 15
 """Peaks whose widths are pooled for a local departure from the overall law."""
 FALLBACK_WIDTH = 8.0
@@ -27,14 +28,14 @@ def peak_widths(x: np.ndarray, y: np.ndarray, count: float) -> np.ndarray:
     if not len(position):
         return np.full(len(y), FALLBACK_WIDTH)
     knots = np.linspace(0, len(y) - 1, min(len(y), 512))
-    axis = np.log(x + max(0.0, 0.01 * (x[-1] - x[0]) - x[0]))
-    at, on = np.interp(position, np.arange(len(y)), axis), np.interp(knots, np.arange(len(y)), axis)
-    size, weight = np.log(width), np.log(np.minimum(clearness, 200.0) / (0.6 * _CLEAR))
+    shift = max(0.0, 0.01 * (x[-1] - x[0]) - x[0])
+    at, on = (np.log(x[np.rint(points).astype(np.int64)] + shift) for points in (position, knots))
+    size, weight = np.log(width), np.log1p(np.minimum(clearness, 60.0))
     slope = _slope(at, size, weight)
     rest = size - slope * at
     local = np.full(len(on), _quantile(rest, weight, 0.4))
     if len(rest) >= 2 * _NEIGHBOURS:
-        starts = np.unique(np.linspace(0, len(rest) - _NEIGHBOURS, 48).astype(int))
+        starts = np.unique(np.linspace(0, len(rest) - _NEIGHBOURS, 24).astype(int))
         span = max(_NEIGHBOURS, len(rest) // 12)
         parts = [slice(start, start + span) for start in starts]
         bent = np.interp(on, [at[p].mean() for p in parts], [_quantile(rest[p], weight[p], 0.4) for p in parts])
@@ -53,7 +54,7 @@ def _slope(at: np.ndarray, size: np.ndarray, weight: np.ndarray) -> float:
     """Return the weighted median of the slopes between pairs (Theil-Sen); 0 where there are too few to tell."""
     if len(at) < 5 or at[-1] - at[0] < 0.1:
         return 0.0
-    some = np.unique(np.linspace(0, len(at) - 1, 120).astype(int))
+    some = np.unique(np.linspace(0, len(at) - 1, 80).astype(int))
     first, second = (some[side] for side in np.triu_indices(len(some), 1))
     run = np.maximum(at[second] - at[first], 1e-9)
     slope = _quantile((size[second] - size[first]) / run, run * weight[first] * weight[second], 0.5)
@@ -61,52 +62,79 @@ def _slope(at: np.ndarray, size: np.ndarray, weight: np.ndarray) -> float:
 
 
 def _clear_peaks(y: np.ndarray, count: float) -> np.ndarray:
-    """Return the rows position, width and signal to noise, ordered by position.
+    """Return the rows position, width, and height over the range of quiet stretches nearby, ordered by position.
 
     The spectrum is halved again and again. A hump that holds a narrower peak of its own height is a cluster, not a
     peak. Smoothed noise has clear bumps too, so those that tower over their surroundings are preferred.
     """
-    found = np.empty((5, 0))
-    step = 1
+    found, step, least = np.empty((4, 0)), 1, 1e-5 * float(np.ptp(y))
     while len(y) >= 5:
-        more = _narrow_peaks(y, count / step)
-        more[0], more[1] = (more[0] + 0.5) * step - 0.5, more[1] * step
-        inside = np.searchsorted(found[0], np.column_stack([more[0] - more[1], more[0] + more[1]]))
-        tallest = np.maximum.reduceat(np.append(found[3], 0.0), inside.ravel())[::2]
-        found = np.concatenate([found, more[:, (inside[:, 0] == inside[:, 1]) | (tallest < 0.4 * more[3])]], axis=1)
-        found = found[:, np.argsort(found[0])]
+        more = _narrow_peaks(y, count / step, least).T
+        if more.size:
+            more[0], more[1] = (more[0] + 0.5) * step - 0.5, more[1] * step
+            inside = np.searchsorted(found[0], np.column_stack([more[0] - more[1], more[0] + more[1]]))
+            tallest = np.maximum.reduceat(np.append(found[3], 0.0), inside.ravel())[::2]
+            found = np.hstack([found, more[:, (inside[:, 0] == inside[:, 1]) | (tallest < 0.4 * more[3])]])
+            found = found[:, np.argsort(found[0], kind="stable")]
         y, step = 0.5 * (y[:-1:2] + y[1::2]), 2 * step
-    towering = found[3] > _TOWERING * found[4]
+    towering = found[2] > _TOWERING
     return found[:3, towering] if towering.sum() >= 3 else found[:3]
 
 
-def _narrow_peaks(y: np.ndarray, count: float) -> np.ndarray:
-    """Return the rows position, width, signal to noise, height, and the range of the quiet stretches nearby."""
-    padded = np.pad(y, _REACH, mode="edge")
-    bend = np.abs(np.diff(np.pad(y, 2, mode="reflect"), 4)) / np.sqrt(70.0)
-    noise = np.maximum(running_quantile(bend, 0.4) / 0.524, 1e-6 * np.ptp(y) + 1e-300)
-    low, high = ndimage.minimum_filter1d(y, 2 * _REACH + 1), ndimage.maximum_filter1d(y, 2 * _REACH + 1)
-    apex = np.flatnonzero((y == ndimage.maximum_filter1d(y, 5)) & (y - low > _CLEAR * noise))
-    apex = apex[(apex > 0) & (apex < len(y) - 1) & (y[apex] > y[apex - 1])]
-    top, outward = y[apex, None], np.arange(_REACH + 1)
-    sides = [padded[apex[:, None] + _REACH + way * outward] for way in (-1, 1)]
-    # A side ends where the signal next rises above the peak.
-    sides = [np.where(np.maximum.accumulate(side, axis=1) > top, top, side) for side in sides]
-    feet = [np.partition(side, 1, axis=1)[:, 1] for side in sides]
-    height = top[:, 0] - np.maximum(*feet)
-    if count:
-        noise = np.sqrt(count * np.maximum(y[apex], count))
-    else:
-        around = np.pad(bend, _REACH, mode="reflect")[apex[:, None] + np.arange(2 * _REACH + 1)]
-        noise = np.maximum(noise[apex], np.median(around, axis=1) / 0.674)
-    clear = (height > _CLEAR * noise) & (height > 0.5 * (top[:, 0] - np.minimum(*feet)))
-    half, rows = (top[:, 0] - 0.5 * height)[clear], np.arange(clear.sum())
-    reaches = []
-    for side in (sides[0][clear], sides[1][clear]):
-        below = (side < half[:, None]).argmax(axis=1)
-        reaches.append(below - (half - side[rows, below]) / (side[rows, below - 1] - side[rows, below]))
-    width = reaches[0] + reaches[1]
-    apex, height = apex[clear], height[clear]
-    return np.array([apex, width, height / noise[clear], height, running_quantile(high - low, 0.2)[apex]])[
-        :, width <= _WIDEST
-    ]
+@kernel
+def _narrow_peaks(y: np.ndarray, count: float, least: float) -> np.ndarray:
+    """Return, per clear peak of up to ``_WIDEST`` points: position, width, prominence in ranges, and height."""
+    rows, found = np.empty((len(y) // 2, 4)), 0
+    for at in range(1, len(y) - 1):
+        if y[at] <= y[at - 1] or y[at] < y[at + 1] or y[at] < max(y[max(at - 2, 0)], y[min(at + 2, len(y) - 1)]):
+            continue
+        left, right = _foot(y, at, at - _REACH, at - 1), _foot(y, at, at + _REACH, at + 1)
+        height = y[at] - max(left, right)
+        if height <= max(least, 0.5 * (y[at] - min(left, right)), _CLEAR * np.sqrt(count * max(y[at], count))):
+            continue
+        if not count and (_is_noisy(y, at, _REACH, height, 0.5) or _is_noisy(y, at, 8 * _REACH, height, 0.4)):
+            continue
+        width, half = 0.0, y[at] - 0.5 * height
+        for way in (-1, 1):
+            i = at
+            while y[i] >= half:
+                i += way
+            width += abs(i - at) - (half - y[i]) / (y[i - way] - y[i])
+        if width <= _WIDEST:
+            rows[found, 0], rows[found, 1], rows[found, 3] = at, width, height
+            rows[found, 2] = height / max(_quiet_range(y, at), least)
+            found += 1
+    return rows[:found]
+
+
+@kernel
+def _foot(y: np.ndarray, at: int, far: int, i: int) -> float:
+    """Return the second lowest value from ``i`` to ``far``, or to where the signal rises above the peak ``at``."""
+    way, lowest, second = i - at, y[at], y[at]
+    while i != far + way and 0 <= i < len(y) and y[i] <= y[at]:
+        lowest, second = min(lowest, y[i]), min(second, max(lowest, y[i]))
+        i += way
+    return second if 0 <= i < len(y) else lowest
+
+
+@kernel
+def _is_noisy(y: np.ndarray, at: int, reach: int, height: float, share: float) -> bool:
+    """Say whether fewer than ``share`` of the fourth differences nearby are as small as a clear peak needs."""
+    limit, calm = 1.33 * share * np.sqrt(70.0) * height / _CLEAR, 0  # that quantile of the noise's |difference|
+    first, last = max(at - reach, 2), min(at + reach + 1, len(y) - 2)
+    for i in range(first, last):
+        calm += abs(y[i - 2] + y[i + 2] - 4 * (y[i - 1] + y[i + 1]) + 6 * y[i]) < limit
+    return calm < share * (last - first)
+
+
+@kernel
+def _quiet_range(y: np.ndarray, at: int) -> float:
+    """Return the second smallest range among eight stretches around a point; the smallest if there are few."""
+    size, smallest, second = 2 * _REACH, np.inf, np.inf
+    first = max(min(at - 4 * size, len(y) - 8 * size), 0)
+    for start in range(first, max(min(first + 8 * size, len(y) - size + 1), first + 1), size):
+        low, high = np.inf, -np.inf
+        for i in range(start, min(start + size, len(y))):
+            low, high = min(low, y[i]), max(high, y[i])
+        smallest, second = min(smallest, high - low), min(second, max(smallest, high - low))
+    return second if len(y) >= 4 * size else smallest
