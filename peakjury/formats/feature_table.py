@@ -45,12 +45,13 @@ def read_feature_table(
     head = read_table(source, header=True, preview=True)
     if head.shape[1] < 2 or head.empty:
         raise InputError(f"{describe(source)} is not a table of peaks. It needs names, then columns of intensities.")
-    first = head.columns[0]
+    first = _name_column(head)
     if plain(first) in ("label", "class", "group"):
         raise InputError(
             f"{describe(source)} starts with {first!r} where names belong. Move that row or column to the label file."
         )
     table = read_table(source, header=True, text=[first])
+    table = table[[first, *table.columns.drop(first)]]
     refuse_copies(list(table.columns), source)
     if samples_in is None:
         samples_in = _orientation(table, source, recognise)
@@ -91,6 +92,15 @@ def _with_names(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.reset_index(names=str(frame.index.name or ""), allow_duplicates=True)
 
 
+def _name_column(head: pd.DataFrame) -> str:
+    """Return the first column that is not blank, unless that has no known heading and a column of text has one."""
+    filled = [name for name, column in head.items() if name or (column.notna() & (column != "")).any()] or list(head)
+    headed = [name for name in filled if _SAMPLE.fullmatch(plain(name)) or _PEAK.fullmatch(plain(name))]
+    later = [name for name in headed if head[name].dtype.kind != "f" and head[name].is_unique]
+    known = filled[0] in headed or _MZ.fullmatch(plain(filled[0])) or not plain(filled[0])
+    return filled[0] if known or not later else later[0]
+
+
 def _orientation(table: pd.DataFrame, source: Source, recognise: Callable[[Sequence[str]], float] | None) -> str:
     corner, across, down = plain(table.columns[0]), list(table.columns[1:]), list(table.iloc[:, 0])
     if recognise and (lead := recognise(down) - recognise(across)):
@@ -101,8 +111,9 @@ def _orientation(table: pd.DataFrame, source: Source, recognise: Callable[[Seque
         return "rows"
     if _PEAK.fullmatch(corner) or any(_MZ.fullmatch(plain(name)) for name in table.columns):
         return "columns"
-    if (positions(across) is None) != (positions(down) is None):
-        return "rows" if positions(down) is None else "columns"
+    rising = [mz is not None and bool((np.diff(mz) > 0).all()) for mz in (positions(across), positions(down))]
+    if rising[0] != rising[1]:
+        return "rows" if rising[0] else "columns"
     raise InputError(
         f"{describe(source)}: cannot tell whether the samples are {some(down)} or {some(across)}. "
         "Head the first column 'sample' or 'peak', or give --samples-in rows or --samples-in columns."

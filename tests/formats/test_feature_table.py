@@ -16,6 +16,8 @@ def read(tmp_path, text, **options):
         "sample,41.5,57\ns1,1.5,2\ns2,3,0\n",
         '"",41.5,57\ns1,1.5,2\ns2,3,\n',
         "Sample;41.5;label;57;note\ns1;1,5;1;2;fine\ns2;3;0;NA;\n",
+        "41.5,57,sample\n1.5,2,s1\n3,0,s2\n",
+        ",sample,41.5,57\n,s1,1.5,2\n,s2,3,0\n",
         "peak,s1,s2\n41.5,1.5,3\n57,2,0\n",
         "row ID,row m/z,s1,s2\n1,41.5,1.5,3\n2,57,2,0\n",
     ],
