@@ -67,7 +67,7 @@ def _reduce(signal: Map) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     rows, columns = (np.arange(0, size, -(-size // most)) for size, most in zip(signal.shape, _PIXELS, strict=True))
     image = np.empty((len(rows), len(columns)), np.float32)
     for pixel, (start, stop) in enumerate(zip(rows, [*rows[1:], len(signal.x)], strict=True)):
-        image[pixel] = np.add.reduceat(signal.rows(start, stop), columns, axis=1).max(axis=0)
+        image[pixel] = np.add.reduceat(signal.rows(int(start), int(stop)), columns, axis=1).max(axis=0)
     image /= np.diff(columns, append=len(signal.y))
     x_edges, y_edges = signal.position(np.append(rows, len(signal.x)) - 0.5, np.append(columns, len(signal.y)) - 0.5)
     return x_edges, y_edges, image
