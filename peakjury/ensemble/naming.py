@@ -10,7 +10,7 @@ from peakjury.core.errors import InputError, log, some
 from peakjury.core.files import StrPath
 from peakjury.core.mobility import Instrument
 from peakjury.formats.reference import read_reference
-from peakjury.grouping.registration import GATE, LEAST_MATCHES, match_peaks
+from peakjury.grouping.registration import GATE, match_peaks
 
 _PLACE = ["apex_x", "apex_y"]
 _SHIFT_IN_SPREADS = 8.0
@@ -41,19 +41,19 @@ def name_peaks(
         raise InputError(f"Row {row} of the picks has no position. Fill it in, or remove the row.")
     known = read_reference(reference)
     expected, instrument = known[_PLACE].to_numpy(), _instrument(picks, places)
-    spreads = np.maximum(instrument.spreads(expected), known[["radius_x", "radius_y"]].to_numpy() / GATE)
+    spreads = instrument.spreads(expected) + known[["radius_x", "radius_y"]].to_numpy() / GATE
     shift = _SHIFT_IN_SPREADS * instrument.mobility_spread if max_shift is None else max_shift
 
     entries, drifts, unaligned = np.full(len(picks), -1), np.zeros((len(picks), 2)), []
     for run, rows in picks.groupby("run", sort=False, dropna=False, observed=True).indices.items():
         match = match_peaks(places[rows], expected, spreads, max_scale, shift)
         entries[rows], drifts[rows] = match.reference, (match.scale, match.shift)
-        if np.count_nonzero(match.reference >= 0) < LEAST_MATCHES:
+        if not match.aligned:
             unaligned.append(run)
     if len(picks) and (entries < 0).all():
         log.warning("No pick is near an entry of the reference list. Check that both use the same units.")
     elif unaligned:
-        log.info(f"{some(unaligned)}: named without correcting drift, as under {LEAST_MATCHES} peaks match the list.")
+        log.info(f"{some(unaligned)}: named without correcting drift, as too few peaks match the list.")
     names = np.array([*known["name"], ""], dtype=object)
     return picks.assign(name=names[entries], scale_x=drifts[:, 0], shift_y=drifts[:, 1])
 
@@ -68,5 +68,6 @@ def _instrument(picks: pd.DataFrame, places: np.ndarray) -> Instrument:
     if not measured.any():
         return usual
     factor = float(np.median(widths[measured, 0] / usual.width_at(places[measured, 0])))
-    spread = float(np.median(widths[measured, 1])) / 4  # as 0.003 is of an MCC/IMS peak's width
+    # An MCC/IMS peak strays by a quarter of its width. Faint peaks measure too narrow, hence the high quantile.
+    spread = float(np.quantile(widths[measured, 1], 0.8)) / 4
     return replace(usual, width_s=factor * usual.width_s, widening=factor * usual.widening, mobility_spread=spread)

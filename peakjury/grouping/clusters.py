@@ -9,9 +9,9 @@ from peakjury.core.jit import kernel
 
 _REACH = 5.0
 """A cluster claims no peak that is more deviations away than this."""
-_SETTLED = 2e-3
+_SETTLED = 2e-2
 """The loop ends when no centre moves by more than this many deviations."""
-_MAX_ROUNDS = 300
+_MAX_ROUNDS = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +28,7 @@ def cluster_peaks(positions: np.ndarray, spreads: np.ndarray, heights: np.ndarra
     """Cluster ``positions[peak, coordinate]``, without being told how many clusters there are.
 
     Every peak starts as the centre of a Gaussian. Rounds of EM draw neighbouring centres together, and two centres
-    that come within a deviation on every axis, or as near by the ellipse, become the one with the taller peak.
+    that come as near as one deviation on every axis become the one with the taller peak.
 
     ``spreads``, broadcast to the shape of ``positions``, is how far one analyte strays around each position, as a
     standard deviation. It is held fixed, so that dense regions do not melt into one cluster; raising it gives fewer

@@ -1,14 +1,14 @@
 """Matching a run's peaks to a reference list under a scale in time and a shift in mobility (Kopczynski 2017, ch. 6)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 GATE = 3.0
 """A peak takes a reference's name within this many deviations, which holds 99% of a Gaussian's draws."""
-LEAST_MATCHES = 3
+_LEAST_MATCHES = 3
 """Any one peak can be moved onto a reference, and two often can: fewer than this do not establish a drift."""
-_EVIDENCE = 4.0
+_EVIDENCE = 7.0
 """The log odds by which a distant drift must beat the one nearest to none, because many are tried."""
 _MOST_STARTS = 2000
 _REFINED = 4
@@ -23,6 +23,8 @@ class Match:
     """``[peak]``: the index of each peak's reference, or -1. No reference is used twice."""
     scale: float = 1.0
     shift: float = 0.0
+    aligned: bool = False
+    """Whether enough peaks matched to establish the drift. If not, none is assumed."""
 
 
 def match_peaks(peaks: np.ndarray, reference: np.ndarray, spreads: np.ndarray, scale: float, shift: float) -> Match:
@@ -40,7 +42,9 @@ def match_peaks(peaks: np.ndarray, reference: np.ndarray, spreads: np.ndarray, s
     drifts = [mixture.refine(*start) for start in [(1.0, 0.0), *starts[best_first[:_REFINED]]]]
     evidence = [mixture.evidence(*drift) - _EVIDENCE * (index > 0) for index, drift in enumerate(drifts)]
     match = mixture.pair(*drifts[int(np.argmax(evidence))])
-    return match if np.count_nonzero(match.reference >= 0) >= LEAST_MATCHES else mixture.pair(1.0, 0.0)
+    if np.count_nonzero(match.reference >= 0) < _LEAST_MATCHES:
+        return mixture.pair(1.0, 0.0)
+    return replace(match, aligned=True)
 
 
 class _Mixture:

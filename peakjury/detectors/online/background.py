@@ -11,8 +11,8 @@ _LEAST_HEIGHT = 30.0
 """Of the RIP, in noise deviations."""
 _FLOOR_BINS = 12
 """Half of the running median's window, in bins of half a RIP width."""
-_RISE, _FALL = 1.0, 5.0
-"""The most, in noise deviations, that one spectrum pulls the reference up or down."""
+_PEAK, _DIP = 5.0, 5.0
+"""How many noise deviations above or below the reference a point must be to count as passing."""
 _MISFIT = 0.1
 """The share of the RIP's height that a change in its shape can leave behind."""
 
@@ -68,8 +68,7 @@ class Background:
         self._seen += 1
         self._noise.update(net)
         rise, fall = min(pace, 0.5), min(max(pace / 2, 1 / (self._seen + 1)), 0.5)
-        pull = np.clip(net, -_FALL * self.noise, _RISE * self.noise)
-        self._reference += pull * np.where(pull > 0, rise, fall) / max(scale, 1.0)
+        _follow(self._reference, net, self.noise, rise / max(scale, 1.0), fall / max(scale, 1.0))
         return net
 
     def explains(self, position: float, height: float) -> bool:
@@ -102,6 +101,17 @@ class Background:
         net -= weights[0] * self._reference
         net[self._core] -= weights[1:3] @ basis[1:3]
         return float(weights[0])
+
+
+@kernel
+def _follow(reference: np.ndarray, net: np.ndarray, noise: float, rise: float, fall: float) -> None:
+    """Move the reference in place by a share of what it left over. The taller a peak, the less it pulls."""
+    for i in range(len(net)):
+        if net[i] > 0:
+            reference[i] += rise * min(net[i], noise) / (1.0 + (net[i] / (_PEAK * noise)) ** 2)
+        else:
+            # What the reference holds may go at once, as when the first spectrum had an analyte in it.
+            reference[i] += fall * max(net[i], -max(_DIP * noise, reference[i]))
 
 
 @kernel
