@@ -10,10 +10,11 @@ from peakjury.fitting.noise import rounding_noise
 from peakjury.fitting.seeds import curvature_seeds, merge_seeds
 from peakjury.fitting.selection import Search, evident_peaks
 from peakjury.fitting.settings import Settings
-from peakjury.fitting.shapes import SHAPES, outline
+from peakjury.fitting.shapes import SHAPES
 
 _MOST_NEIGHBOURS = 4
 _LEAST_OVERLAP = 0.02  # the share of the picked component's area that lies under others
+_SAME_RATIOS = 0.93  # the cosine between two components' areas across the traces
 _MOST_MISFIT = 0.2  # the residual's root mean square under the picked component, over the signal's
 
 
@@ -68,7 +69,7 @@ def separate_peak(times: np.ndarray, block: np.ndarray, apex: float, start: floa
         grow=False,
     )
     solution = search.best(start_model).model.fit(window, 1e-8, 100)
-    return _own_peak(solution, (apex - window.origin[0]) / window.unit[0])
+    return _own_peak(solution, *((np.array([apex, start, end]) - window.origin[0]) / window.unit[0]))
 
 
 def _overlapping_seeds(x: np.ndarray, block: np.ndarray, inside: np.ndarray, apex: float) -> np.ndarray:
@@ -90,22 +91,27 @@ def _overlapping_seeds(x: np.ndarray, block: np.ndarray, inside: np.ndarray, ape
     return seeds[[own, *others]] if touching.any() else seeds[:0]
 
 
-def _own_peak(solution: Solution, apex: float) -> OwnPeak:
+def _own_peak(solution: Solution, apex: float, start: float, end: float) -> OwnPeak:
     model, window = solution.model, solution.window
     if len(model) < 2:
         return OwnPeak(Overlap.NONE)
-    areas = model.peaks[..., AREA]
+    areas, centres = model.peaks[..., AREA], model.peaks[0, :, CENTRE]
     curves = np.array([model.shape.curve(window.x, 1.0, *peak[CENTRE:]) for peak in model.peaks[0]])
-    summed = areas.sum(axis=0)[:, None] * curves
-    k = int(np.argmax([np.interp(apex, window.x, curve) for curve in summed]))
-    own = areas[:, k, None] * curves[k]
-    if np.minimum(own, areas @ curves - own).sum() < _LEAST_OVERLAP * own.sum():
+    # Roots favour the component that all traces have over a tall one in a single trace.
+    k = int(np.sqrt(areas * [np.interp(apex, window.x, curve) for curve in curves]).sum(axis=0).argmax())
+    # Within the boundaries, the same ratios among the traces mean the same analyte with a split or flattened top.
+    ratios = areas / np.linalg.norm(areas, axis=0)
+    mine = (ratios[:, k] @ ratios > _SAME_RATIOS) & (centres > start) & (centres < end) & (len(areas) > 1)
+    mine[k] = True
+    own, everything = areas[:, mine] @ curves[mine], areas @ curves
+    if np.minimum(own, everything - own).sum() < _LEAST_OVERLAP * own.sum():
         return OwnPeak(Overlap.NONE)
-    _, centre, width, form = model.peaks[0, k]
-    top, height, fwhm, _ = outline(model.shape.code, form)
-    misfit = np.sqrt((window.y - solution.fitted).sum(axis=0) ** 2 @ curves[k] / (summed.sum(axis=0) ** 2 @ curves[k]))
-    astray = abs(centre + top * width - apex) > 0.5 * fwhm * width + window.step
+    total = own.sum(axis=0)
+    misfit = np.sqrt((window.y - solution.fitted).sum(axis=0) ** 2 @ total / (everything.sum(axis=0) ** 2 @ total))
+    astray = np.interp(apex, window.x, total) < 0.4 * total.max()
     if not solution.converged or not misfit < _MOST_MISFIT or astray or not solution.certainty[k] > 3.0:
         return OwnPeak(Overlap.FAILED)
+    fine = np.linspace(start, end, 200)
+    heights = areas[:, mine] @ [model.shape.curve(fine, 1.0, *peak[CENTRE:]) for peak in model.peaks[0, mine]]
     x_unit, y_unit = window.unit
-    return OwnPeak(Overlap.DECONVOLVED, areas[:, k] * x_unit * y_unit, areas[:, k] * height / width * y_unit)
+    return OwnPeak(Overlap.DECONVOLVED, areas[:, mine].sum(axis=1) * x_unit * y_unit, heights.max(axis=1) * y_unit)

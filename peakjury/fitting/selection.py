@@ -80,6 +80,7 @@ class Search:
         points, model = self.window.y.size * self.window.pooled, solution.model
         # A position is chosen among many, and a shape other than the Gaussian among several: each counts once more.
         choices = len(model) + (len(model) > 0 and model.shape.name != "gaussian" and self.settings.shape == "auto")
+        choices += 3 * (_pedestal(model) is not None)
         each = math.log(max(points, 20)) if self.settings.criterion == "bic" else 2.0
         small_sample = 2.0 * solution.free * (solution.free + 1) / max(points - solution.free - 1, 0.01)
         return each * (solution.free + choices) + small_sample
@@ -176,6 +177,11 @@ class Search:
     def _additions(self, solution: Solution) -> Iterator[Model]:
         """Propose a peak on the largest lobe of the residual, and a split of the peak beside it."""
         model, x, residual = solution.model, self.window.x, solution.residual[0]
+        if (pedestal := _pedestal(model)) is not None:
+            broad = model.peaks[0, pedestal]
+            sides = np.array([broad, broad]) * [0.25, 1.0, 0.5, 1.0] + np.outer([-1.2, 1.2], [0, broad[WIDTH], 0, 0])
+            grown = np.vstack([np.delete(model.peaks[0], pedestal, axis=0), sides])
+            yield replace(model, peaks=grown[None], widths="shared" if self.settings.widths == "auto" else "free")
         lobe, strength = _largest_lobe(residual)
         if len(x) > 60 and strength < 2.8 * math.sqrt(solution.variance):  # among few points no lobe can stand out
             return
@@ -201,13 +207,17 @@ class Search:
         for grown in (beside, halves):
             for widths in ties:
                 yield replace(model, peaks=grown[None], widths=widths)
-        # Shoulders on both sides are first taken for one broad peak under a narrow one.
-        broad = peaks[peaks[:, WIDTH].argmax()]
-        above = (np.abs(peaks[:, CENTRE] - broad[CENTRE]) < broad[WIDTH]) & (peaks[:, WIDTH] < broad[WIDTH] / 1.5)
-        if above.any():
-            sides = np.array([broad, broad]) * [0.25, 1.0, 0.5, 1.0] + np.outer([-1.2, 1.2], [0, broad[WIDTH], 0, 0])
-            grown = np.vstack([peaks[peaks[:, WIDTH] < broad[WIDTH]], sides])
-            yield replace(model, peaks=grown[None], widths=ties[0])
+
+
+def _pedestal(model: Model) -> int | None:
+    """Find a peak right under one about half as wide. That is rare, and more often a shoulder on either side."""
+    if model.widths != "free":
+        return None
+    peaks = model.peaks[0].tolist()
+    for k, (_, centre, width, _) in enumerate(peaks):
+        if any(abs(other[CENTRE] - centre) < 0.5 * width and 1.5 < width / other[WIDTH] < 4.0 for other in peaks):
+            return k
+    return None
 
 
 def _usurped(model: Model) -> bool:

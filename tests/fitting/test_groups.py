@@ -31,3 +31,7 @@ def test_units_do_not_matter():
 def test_a_peak_that_stands_alone_is_left_alone(block):
     own = separate_peak(TIMES, block, 1060, 1046, 1078)
     assert (own.status, len(own.area)) == (Overlap.NONE, 0)
+
+
+def test_a_split_top_with_the_same_ratios_is_one_analyte():
+    assert separate_peak(TIMES, group(0.7 * OWN), 1060, 1046, 1090).status == Overlap.NONE
