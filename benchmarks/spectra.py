@@ -64,7 +64,7 @@ def _peer(spectrum: Spectrum, **setting: object) -> np.ndarray:
 
 
 def _best_setting(spectra: list[Spectrum], truth: pd.DataFrame, width: tuple[float, float]) -> dict:
-    """Search each of the peer's parameters in turn, twice, on the spectra that it is then scored on."""
+    """Search each of the peer's parameters in turn, on the spectra that it is then scored on."""
     sigma = np.sqrt(np.prod(width)) / 2.355
     scales = itertools.product((0.2, 0.35, 0.6, 1.0), (0.7, 1.2, 2.0, 4.0))
     choices = {
@@ -75,7 +75,7 @@ def _best_setting(spectra: list[Spectrum], truth: pd.DataFrame, width: tuple[flo
         "window_size": [None, int(50 * sigma), int(200 * sigma)],
     }
     best = {"widths": sigma * np.geomspace(0.6, 2.0, 8)}
-    for name in [*choices, *choices]:
+    for name in [*choices, "min_snr"]:
         tried = [best | {name: value} for value in choices[name]]
         best = max(tried, key=lambda setting: f_score(spectra, truth, partial(_peer, **setting)))
     return best
@@ -109,8 +109,11 @@ def speed() -> None:
         spectrum = simulate_spectra(1, SEED, channels=channels)[0][0]
         ours = _seconds(partial(picks, spectrum), 5)
         peer = _seconds(partial(_peer, spectrum, widths=np.geomspace(2.5, 15, 6)), 2) if channels < 200_000 else np.nan
-        rows.append((channels, 1e3 * ours, 1e9 * ours / channels, 1e3 * peer, peer / ours))
-    table = pd.DataFrame(rows, columns=["points", "cwt ms", "ns a point", "find_peaks_cwt ms", "ratio"])
+        alone = _seconds(partial(Pipeline.parse("cwt", Kind.SPECTRUM).run, SUPPORT.prepare(spectrum)), 5)
+        rows.append((channels, 1e3 * ours, 1e9 * ours / channels, 1e3 * peer, peer / ours, peer / alone))
+    table = pd.DataFrame(
+        rows, columns=["points", "cwt ms", "ns a point", "find_peaks_cwt ms", "ratio", "ratio, stage alone"]
+    )
     print(table.round(1).to_string(index=False, na_rep=""))
 
 

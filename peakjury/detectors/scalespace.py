@@ -197,7 +197,7 @@ def _follow(
     in_basin: bool,
     cut_peaks: bool,
 ) -> np.ndarray:
-    """A coefficient's deviation is ``noise[trace, scale]``, times the root of ``variance`` under it if that is given."""
+    """A coefficient's deviation is ``noise[trace, scale]``, times the root of any ``variance`` under it."""
     lines, count = np.empty((256, _SCALE + 1)), 0
     hats, made_for = [np.empty(0, np.float32) for _ in range(scales.shape[1])], np.zeros(scales.shape[1])
     for t in range(len(noise)):

@@ -96,7 +96,8 @@ def _read_peak_images(path: StrPath) -> Image:
 def _read_table(source: Source, shape: tuple[int, ...] | None) -> Image:
     path, table = describe(source), read_table(source, header=True)
     places = {plain(name): name for name in table if plain(name) in ("x", "y", "z")}
-    channels = [name for name in table if plain(name) not in ("x", "y", "z", "pixel", "index", "")]
+    channels = [name for name in table if plain(name) not in ("x", "y", "z", "pixel", "index")]
+    channels = channels[1:] if table.columns[0] == "" else channels  # row names, as pandas and R write them
     mz = positions([str(name) for name in channels])
     if mz is None or not len(mz) or len(np.unique(mz)) < len(mz) or table.empty:
         odd = [name for name in channels if positions([str(name)]) is None] or channels

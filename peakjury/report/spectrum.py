@@ -55,8 +55,9 @@ def draw_spectrum(
 
 def _draw_picks(axes: "Axes", x: np.ndarray, y: np.ndarray, picks: pd.DataFrame, room: float) -> None:
     apex = picks["apex_x"].to_numpy(float)
-    after = np.minimum(np.searchsorted(x, apex), len(x) - 1)
-    top = np.maximum(y[after], y[np.maximum(after - 1, 0)])
+    reach = 0.15 * picks["fwhm"].fillna(0).to_numpy(float) if "fwhm" in picks else 0.0
+    first, last = np.maximum(np.searchsorted(x, apex - reach) - 1, 0), np.searchsorted(x, apex + reach) + 1
+    top = np.array([y[start:stop].max() for start, stop in zip(first, last, strict=True)])
     size = 16 * picks["confidence"].fillna(1).clip(0.3, 1) ** 2 if "confidence" in picks else 16
     axes.scatter(apex, top, s=size, color="#d55e00", linewidths=0, zorder=3, label=f"{len(picks):,} picks")
     if len(picks) <= _SHADED and {"start_x", "end_x"} <= set(picks):

@@ -12,6 +12,8 @@ _EVEN_ODDS = 3.5
 _STEEPNESS = 9.0
 _BASELINE_POINTS = int(16 * WIDTH) + 1
 _REACH = int(6 * WIDTH)
+_FOOT = 2.5
+"""Half widths from the apex at which a Gaussian has fallen to 1% of its height."""
 
 
 def measure_peaks(profile: Profile, peaks: Peaks) -> pd.DataFrame:
@@ -22,17 +24,18 @@ def measure_peaks(profile: Profile, peaks: Peaks) -> pd.DataFrame:
     assert profile.source is not None
     x, axis, one = profile.source.x, profile.axis, np.zeros(len(peaks), np.int64)
     level = baseline(profile)
-    apex, start, end = (profile.position(one, part.astype(np.float64)) for part in (peaks.apex, peaks.start, peaks.end))
+    top = np.clip(np.rint(peaks.apex).astype(np.int64), 0, len(axis) - 1)
+    left, right = _half_widths(profile.values - level, top, peaks)
+    places = (peaks.apex, *_extents(peaks, top - _FOOT * left, top + _FOOT * right))
+    apex, start, end = (profile.position(one, part.astype(np.float64)) for part in places)
     net = profile.source.intensity - np.interp(x, axis, level * profile.scale[0])
     total = np.concatenate([[0.0], np.cumsum(0.5 * (net[1:] + net[:-1]) * np.diff(x))])
 
-    top = np.clip(np.rint(peaks.apex).astype(np.int64), 0, len(axis) - 1)
     height = (profile.values - level)[top] * profile.scale[0]
     # Where the profile has more points than the spectrum has channels, its points miss the highest channel.
     channel = np.rint(np.interp(apex, x, np.arange(len(x)))).astype(np.int64)
     stretched = np.searchsorted(x, end) - np.searchsorted(x, start) <= peaks.end - peaks.start
     height = np.where(stretched, np.maximum(height, net[channel]), height)
-    left, right = _half_widths(profile.values - level, top, peaks)
     ratio = (peaks.score.astype(np.float64) / _EVEN_ODDS) ** _STEEPNESS
     return pd.DataFrame(
         {
@@ -55,6 +58,14 @@ def baseline(profile: Profile) -> np.ndarray:
     ground = (smooth - opened < 4 * noise).astype(np.float64)
     lift, share = (ndimage.uniform_filter1d(part, _BASELINE_POINTS) for part in (ground * (smooth - opened), ground))
     return opened + lift / np.maximum(share, 0.1)
+
+
+def _extents(peaks: Peaks, start: np.ndarray, end: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Widen each peak to the given ends, as far as the middle of the gap to its neighbour."""
+    order = np.argsort(peaks.apex)
+    middles = 0.5 * (peaks.end[order[:-1]] + peaks.start[order[1:]])
+    start[order[1:]], end[order[:-1]] = np.maximum(start[order[1:]], middles), np.minimum(end[order[:-1]], middles)
+    return np.minimum(start, peaks.start), np.maximum(end, peaks.end)
 
 
 def _half_widths(net: np.ndarray, top: np.ndarray, peaks: Peaks) -> tuple[np.ndarray, np.ndarray]:
