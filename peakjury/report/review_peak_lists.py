@@ -60,6 +60,8 @@ def peak_list_page(
         log.info(note)
     earlier = _earlier(annotations, sorted(coordinates), runs)
     columns = {axis: column(picks, name) for axis, name in zip("xy", coordinates, strict=False)}
+    for axis, name in zip("xy", ["fwhm_y", "fwhm_x"] if kind == Kind.MAP else ["fwhm"], strict=False):
+        columns[f"{axis}Width"] = column(picks, name).astype(np.float32)
     columns |= {"run": run, "height": column(picks, "height").astype(np.float32)}
     return {
         **describe_picks(picks, columns, earlier, pd.Index(runs).get_indexer(earlier["run"])),

@@ -43,12 +43,15 @@ def test_peaks_of_a_spectrum_are_added_and_removed(visit, export, spectra, tmp_p
 
 
 def test_a_list_without_runs_applies_to_every_spectrum(visit, export, spectra, tmp_path):
-    page = visit(review(*spectra, tmp_path / "page.html", pd.DataFrame({"mz": [1020.01, 1080.3]})))
+    signals, picks = spectra
+    page = visit(
+        review(signals, picks.assign(fwhm=0.33), tmp_path / "page.html", pd.DataFrame({"mz": [1020.1, 1080.3]}))
+    )
     assert page.inner_text("#reason").startswith("2 peaks: 1 added, 2 removed.")
     for key in ("ArrowRight", "ArrowRight", "ArrowRight", "Delete"):
         page.keyboard.press(key)
     exported = read_peak_list(export(page), ["apex_x"]).groupby("run")["apex_x"].agg(list)
-    assert exported.to_dict() == {"a": [1020, 1050, 1080.3], "b": [1020.01, 1080.3]}
+    assert exported.to_dict() == {"a": [1020, 1050, 1080.3], "b": [1020.1, 1080.3]}
 
 
 def test_a_click_on_a_map_snaps_to_the_summit_or_removes_a_marker(visit, export, tmp_path):

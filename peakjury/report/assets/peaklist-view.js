@@ -32,7 +32,11 @@ const view = (() => {
     const added = [];
     for (const { cells } of EARLIER_OF.get(item.id)) {
       const place = DATA.coordinates.map((column) => cells[column]);
-      const twin = item.rows.find((row) => removed.has(row) && picture.coincide(placeOf(row), place));
+      const widthsOff = (row) =>
+        Math.max(...axes.map((axis, i) => Math.abs(PICKS[axis][row] - place[i]) / PICKS[`${axis}Width`][row]));
+      const [twin] = [...removed]
+        .filter((row) => widthsOff(row) < 0.5 || picture.coincide(placeOf(row), place))
+        .sort((a, b) => widthsOff(a) - widthsOff(b));
       if (!removed.delete(twin)) added.push(place);
     }
     return { removed: [...removed], added };
