@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -20,7 +20,7 @@ from peakjury.formats.detect import Format, detect_kind, format_of, list_files
 from peakjury.formats.spectra import in_order, is_spectra, read_spectra
 from peakjury.formats.traces import iter_traces
 
-Curves = StrPath | Spectrum | Sequence[StrPath | Spectrum] | pd.DataFrame | tuple[Any, Any]
+Curves: TypeAlias = StrPath | Spectrum | Sequence[StrPath | Spectrum] | pd.DataFrame | tuple[Any, Any]
 
 _AXIS = re.compile(r"(?i)x|m/?z|time(_s|_min)?")
 
@@ -46,7 +46,7 @@ def load_curves(data: Curves, between: tuple[float, float] | None = None) -> lis
 def _read(data: Curves) -> list[Spectrum]:
     if isinstance(data, pd.DataFrame):
         return list(_chromatograms(data)) if "analyte" in data else _columns(data)
-    items = [data] if isinstance(data, str | os.PathLike | Spectrum) else list(data)
+    items: list[Any] = [data] if isinstance(data, str | os.PathLike | Spectrum) else list(data)
     if items and all(isinstance(item, Spectrum) for item in items):
         curves = [_checked(item.name, item.x, item.intensity) for item in items]
     elif all(isinstance(item, str | os.PathLike) for item in items):

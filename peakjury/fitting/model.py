@@ -206,5 +206,5 @@ def _slots(traces: int, count: int, coefficients: int, widths: str, forms: str) 
     names = np.arange(traces * (4 * count + coefficients)).reshape(traces, -1)
     for column, tie in ((CENTRE, "free"), (WIDTH, widths), (FORM, forms)):
         across = slice(column, 4 * count, 4)
-        names[:, across] = {"free": names[0, across], "shared": column, "fixed": -1}[tie]
+        names[:, across] = names[0, across] if tie == "free" else column if tie == "shared" else -1
     return np.where(names < 0, -1, np.searchsorted(np.unique(names[names >= 0]), names))

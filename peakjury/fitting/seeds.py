@@ -19,7 +19,7 @@ def _resample(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
     # Counting each gap in typical steps of its neighbourhood keeps a mass axis's growing step.
     counts = steps / median_filter(steps, 31, mode="reflect")
-    counts = np.minimum(counts, 4.0 * len(x) / max(np.count_nonzero(counts > 4.0), 1))
+    counts = np.minimum(counts, 4.0 * len(x) / max(int((counts > 4.0).sum()), 1))
     place = np.concatenate([[0.0], np.cumsum(counts)])
     even = np.interp(np.linspace(0.0, place[-1], round(place[-1]) + 1), place, x)
     return even, np.interp(even, x, y)
@@ -47,7 +47,7 @@ def curvature_seeds(x: np.ndarray, y: np.ndarray, noise: np.ndarray | None = Non
             response = np.convolve(response, _BLUR)
             bend = np.convolve(np.pad(level, 1, "edge"), _BEND, "valid")
             spread = noise[::stride] * np.linalg.norm(np.convolve(response, _BEND)) / np.sqrt(stride)
-            blur = response @ (np.arange(len(response)) - len(response) // 2) ** 2
+            blur = float(response @ (np.arange(len(response)) - len(response) // 2) ** 2)
             seeds = _refresh(seeds, _bends(x, bend, _widen(spread, bend), blur, stride))
         if len(response) < 13:
             level, response = np.convolve(np.pad(level, 2, "edge"), _BLUR, "valid"), np.convolve(response, _BLUR)
