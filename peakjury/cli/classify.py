@@ -50,12 +50,13 @@ def register(app: typer.Typer) -> None:
         options: ReadOptions,
     ) -> None:
         """Label new samples, and flag those unlike any that the model was trained on."""
+        from peakjury.formats.detect import list_files
         from peakjury.formats.table import write_table
         from peakjury.samples.model import classify
 
         if out:
-            check_writable(out)
-        predictions = classify(data, model, samples_in=samples_in, options=options)
+            _check_output(out, model)
+        predictions = classify(list_files(data, out), model, samples_in=samples_in, options=options)
         print_table(predictions.iloc[: _MOST_ROWS if out else None, :5])
         if out:
             write_table(predictions, out)
@@ -90,6 +91,7 @@ def _learning(saves: bool) -> Callable[..., None]:
         *,
         options: ReadOptions,
     ) -> None:
+        from peakjury.formats.detect import list_files
         from peakjury.formats.table import write_table
         from peakjury.report.classification import check_image_path
         from peakjury.samples.training import train_classifier
@@ -98,11 +100,11 @@ def _learning(saves: bool) -> Callable[..., None]:
             raise InputError("There is nothing to evaluate with --validation none. Use `classify train`.")
         out = out or (Path("classifier.pjc") if saves else None)
         for path in filter(None, (out, peaks)):
-            check_writable(path)
+            _check_output(path, labels, *data)
         if plot:
             check_image_path(plot)
         result = train_classifier(
-            data,
+            list_files(data, out),
             labels,
             out if saves else None,
             classifiers=[name.strip().lower() for names in classifier or [] for name in names.split(",")],
@@ -154,6 +156,11 @@ def print_classification(result: "Classification") -> None:
             typer.echo(
                 "The interval reaches chance, so neither the classifier nor its peaks are shown to mean anything."
             )
+
+
+def _check_output(path: Path, *inputs: Path) -> None:
+    if check_writable(path).resolve() in map(Path.resolve, inputs):
+        raise InputError(f"{path} is both read and written. Give the output another name.")
 
 
 def _parameter(text: str) -> tuple[str, float]:

@@ -49,12 +49,13 @@ def register(app: typer.Typer) -> None:
     ) -> None:
         """Build the table of samples by peaks, from chromatograms, spectra, maps or their picks."""
         from peakjury.core.files import check_writable
+        from peakjury.formats.detect import list_files
         from peakjury.formats.table import write_table
         from peakjury.samples.features import feature_table
 
         check_writable(out)
         table = feature_table(
-            data,
+            list_files(data, out),
             representation=representation,
             bin_width=bin_width,
             mass_range=mass_range,

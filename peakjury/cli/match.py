@@ -43,6 +43,7 @@ def register(app: typer.Typer) -> None:
         plot: Annotated[Path | None, typer.Option(metavar="IMAGE.png", help="Draw the depth profile.")] = None,
     ) -> None:
         """Rank library spectra by their likeness to each unknown spectrum."""
+        from peakjury.formats.detect import list_files
         from peakjury.formats.table import write_table
         from peakjury.report.classification import check_image_path, plot_profile
         from peakjury.samples.matching import match_spectra
@@ -54,8 +55,8 @@ def register(app: typer.Typer) -> None:
         if out:
             check_writable(out)
         matches = match_spectra(
-            data,
-            library or None,
+            list_files(data, out),
+            list_files(library, out) if library else None,
             score=score,
             root=root,
             mass_power=mass_power,

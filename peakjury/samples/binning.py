@@ -10,7 +10,7 @@ _BLOCK = 64
 def is_profile(x: np.ndarray) -> bool:
     """Say whether an axis is sampled regularly, holes aside, and so is not a list of centroids."""
     gaps = np.diff(x)
-    return len(x) > _BLOCK and np.mean(np.abs(np.log(gaps[1:] / gaps[:-1])) < 0.1) > 0.5
+    return len(x) > _BLOCK and bool(np.mean(np.abs(np.log(gaps[1:] / gaps[:-1])) < 0.1) > 0.5)
 
 
 def sampling_step(x: np.ndarray, at: np.ndarray) -> np.ndarray:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from os import PathLike
-from typing import Any, Self
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -23,7 +23,7 @@ from peakjury.formats.table import Source, describe, read_table
 from peakjury.samples.binning import is_profile
 from peakjury.samples.picks import areas_by_run, peaks_by_run, pick_maps
 
-Data = StrPath | Sequence[StrPath] | pd.DataFrame | Sequence[Spectrum] | Sequence[Map]
+Data: TypeAlias = StrPath | Sequence[StrPath] | pd.DataFrame | Sequence[Spectrum] | Sequence[Map]
 Recognise = Callable[[Sequence[str]], float]
 
 TABLE, AREAS, SPECTRA, SPECTRUM_PEAKS, MAP_PEAKS = "a table", "chromatograms", "spectra", "picks of spectra", "maps"

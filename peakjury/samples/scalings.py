@@ -196,7 +196,8 @@ def parse_scaling(spec: str, mz: np.ndarray | None = None) -> list[Scaling]:
 
 def make_scaling(spec: str, mz: np.ndarray | None = None) -> Pipeline:
     """Return the scikit-learn pipeline of a spec such as ``sqrt+vector``."""
-    return make_pipeline(*(parse_scaling(spec, mz) or ["passthrough"]))
+    steps = parse_scaling(spec, mz)
+    return make_pipeline(*steps) if steps else make_pipeline("passthrough")
 
 
 def _inverse(values: np.ndarray) -> np.ndarray:

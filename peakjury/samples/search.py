@@ -22,7 +22,7 @@ _STEPS = {
     "root": ("sqrt", "cbrt", "log", "none"),
     "peaks": ("none", "poisson", "0-1", "autoscale"),
 }
-_STARTS = ({}, {"peaks": "autoscale"}, {"norm": "none", "root": "log"})
+_STARTS: tuple[dict[str, str], ...] = ({}, {"peaks": "autoscale"}, {"norm": "none", "root": "log"})
 """Common practice, tried on every representation before the sampler takes over. A step not named takes its first."""
 
 

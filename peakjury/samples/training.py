@@ -1,7 +1,7 @@
 """From measurements and labels to a validated classifier."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -9,13 +9,15 @@ from joblib import Parallel, delayed
 
 from peakjury.core.errors import InputError, log
 from peakjury.core.files import StrPath, check_writable
+from peakjury.core.kind import Kind
+from peakjury.ensemble.kinds import support
 from peakjury.formats.labels import find_samples, read_labels
 from peakjury.formats.options import ReadOptions
 from peakjury.formats.table import Source, describe, write_table
 from peakjury.report.classification import plot_classification
 from peakjury.samples.classifiers import FAMILIES
 from peakjury.samples.explain import deciding_peaks, score_table
-from peakjury.samples.measurements import Data, load_samples
+from peakjury.samples.measurements import MAP_PEAKS, Data, load_samples
 from peakjury.samples.metrics import PROBABILITY, roc_table, summarise
 from peakjury.samples.model import Classifier
 from peakjury.samples.representations import Request
@@ -106,6 +108,8 @@ def train_classifier(
         raise InputError("jobs cannot be 0. Give the number of cores to use, or -1 for all.")
     named = read_labels(labels)
     samples = load_samples(data, pipeline, samples_in, options, lambda names: find_samples(named, names).count())
+    if samples.kind == MAP_PEAKS and not pipeline:  # the model must outlast a change of the default
+        learner = replace(learner, request=replace(learner.request, pipeline=support(Kind.MAP).default_pipeline))
     study = Study.join(samples, named, labels)
     made = [] if validation == "none" else splits(validation, study.codes("label"), study.codes("group"), folds, seed)
     if validation != "none" and not made:

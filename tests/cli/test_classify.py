@@ -50,6 +50,13 @@ def test_features_and_match_write_their_tables(cli, study, tmp_path):
     assert scores[:6].min() > scores[6:].max() and (tmp_path / "m.svg").exists()
 
 
+def test_no_input_is_overwritten(cli, study):
+    before = study[2].read_bytes()
+    assert "both read and written" in cli("classify", "evaluate", *study, "--out", study[2]).err
+    assert "both read and written" in cli("features", study[0], "--out", study[0]).err
+    assert study[2].read_bytes() == before
+
+
 @pytest.mark.parametrize(
     ("more", "message"),
     [(("--parameter", "cost"), "name and a number"), (("--plot", "x.doc"), ".png"), (("--scaling", "cube"), "cbrt")],

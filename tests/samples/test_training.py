@@ -68,6 +68,19 @@ def test_every_classifier_survives_its_file(blobs, name, tmp_path):
         classify(new.drop(columns="peak3"), model)
 
 
+def test_a_model_of_maps_names_its_peak_by_position(tmp_path):
+    rng = np.random.default_rng(0)
+    rows = [(f"s{run}", 20 + 70 * peak, 0.6) for run in range(12) for peak in range(2 + run % 2)]
+    picks = pd.DataFrame(rows, columns=["run", "apex_x", "apex_y"])
+    picks = picks.assign(height=rng.uniform(9, 11, len(picks)), fwhm_x=5.0, fwhm_y=0.008)
+    table, labels = tables(np.ones((12, 1)), np.arange(12) % 2)
+    result = train_classifier(picks, labels, tmp_path / "model", **QUICK)
+    assert result.peaks.loc[0, ["apex_x", "highest_in"]].tolist() == [160, "1"]
+    assert list(classify(picks.assign(apex_x=picks["apex_x"] + 1), tmp_path / "model")["label"]) == ["0", "1"] * 6
+    with pytest.raises(InputError, match="trained on maps, but the data are a table"):
+        classify(table, tmp_path / "model", samples_in="rows")
+
+
 def test_a_newer_or_inconsistent_model_file_is_refused(trained, tmp_path):
     replace(trained.model, classes=["a", "b"]).save(tmp_path / "odd")
     with pytest.raises(InputError, match="damaged"):
