@@ -46,7 +46,7 @@ def held_out(right):
 
 def test_the_interval_covers_the_truth_when_replicates_err_together():
     rng = np.random.default_rng(0)
-    tables = [held_out((rng.random(30) < 0.8)[GROUPS]) for _ in range(60)]
+    tables = [held_out((rng.random(30) < 0.8)[GROUPS]) for _ in range(100)]
     found = np.array([balanced_accuracy(table) for table in tables])
     assert found[0, 0] == pytest.approx(balanced_accuracy_score(CODES, tables[0]["label"]))
     assert np.mean((found[:, 1] <= 0.8) & (found[:, 2] >= 0.8)) >= 0.93
