@@ -182,7 +182,7 @@ def test_skyline_boundaries_cover_all_picks_as_the_command_writes_them(visit, ex
 
     assert rows(export(page, "#skyline")) == rows(tmp_path / "command.csv")
     press(page, "n j n")
-    assert "PEPTIDEK[+8]/2/heavy" in page.inner_text("#side")
+    assert "PEPTIDEK[+8]/2/heavy" in page.text_content("#side")
     press(page, "2")
     changed = set(rows(export(page, "#skyline"))) - set(rows(tmp_path / "command.csv"))
     assert changed == {"a_0.5.mzML,PEPTIDEA,#N/A,#N/A,2,False", "b,PEPTIDEK,3.133333,3.650000,2,False"}

@@ -44,9 +44,8 @@ def test_peaks_of_a_spectrum_are_added_and_removed(visit, export, spectra, tmp_p
 
 def test_a_list_without_runs_applies_to_every_spectrum(visit, export, spectra, tmp_path):
     signals, picks = spectra
-    page = visit(
-        review(signals, picks.assign(fwhm=0.33), tmp_path / "page.html", pd.DataFrame({"mz": [1020.1, 1080.3]}))
-    )
+    earlier = pd.DataFrame({"mz": [1020.1, 1080.3]})
+    page = visit(review(signals, picks.assign(fwhm=0.33), tmp_path / "page.html", earlier))
     assert page.inner_text("#reason").startswith("2 peaks: 1 added, 2 removed.")
     for key in ("ArrowRight", "ArrowRight", "ArrowRight", "Delete"):
         page.keyboard.press(key)

@@ -162,7 +162,9 @@ function paintContext(holder, group, onopen) {
     .slice(0, 3);
   const cardOf = (other) => {
     const opens = GROUP_AT.has(other.id);
-    const name = el("span", { className: "grow clip" }, forms.includes(other) ? other.name : other.short);
+    const name = forms.includes(other)
+      ? squeezed(other.name, "grow")
+      : el("span", { className: "grow clip" }, other.short);
     const heading = el(
       "div",
       { className: "row" },

@@ -1,12 +1,13 @@
 // All picks, also those whose signals the page does not hold.
 "use strict";
 
-/** Run names without the long beginning that they all share, so that what differs stays in view. */
+/** Long run names without the words that they all share, so that what differs stays in view. */
 const SHORT_RUNS = (() => {
-  let shared = DATA.runs[0];
-  for (const run of DATA.runs) while (!run.startsWith(shared)) shared = shared.slice(0, -1);
-  const cut = DATA.runs.length > 1 ? shared.search(/[^_\-. ]*$/) : 0;
-  return DATA.runs.map((run) => (cut > 7 && run.length > cut ? `…${run.slice(cut)}` : run));
+  const words = DATA.runs.map((run) => run.split(/[_\- ]/));
+  const shared = new Set(words[0].filter((word) => words.every((own) => own.includes(word))));
+  const short = words.map((own) => own.filter((word) => !shared.has(word)).join(" "));
+  const usable = short.every(Boolean) && new Set(short).size === short.length;
+  return usable && DATA.runs.some((run) => run.length > 24) ? short : DATA.runs;
 })();
 
 /** The columns of the picks. Names are indices into the lists of DATA. */

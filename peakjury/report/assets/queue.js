@@ -87,7 +87,7 @@ class Queue {
 
   entry(item, place) {
     const status = this.statusOf(item);
-    const flags = item.flags.length > 0 && el("span", { className: "warn" }, ` · ${item.flags.join(", ")}`);
+    const flags = item.flags.length > 0 && el("span", { className: "warn clip" }, item.flags.join(", "));
     const entry = el(
       "div",
       {
@@ -97,9 +97,14 @@ class Queue {
         onclick: () => this.open(item),
       },
       el("span", { className: "mark", title: status }, MARKS[status] ?? ""),
-      el("span", { className: "clip", title: item.name }, item.name),
+      squeezed(item.name),
       el("span", { className: "number" }, fixed(item.confidence, 2)),
-      el("span", { className: "clip muted small", title: item.subtitle }, item.short ?? item.subtitle, flags),
+      el(
+        "span",
+        { className: "row muted small" },
+        el("span", { className: "clip", title: item.subtitle }, item.short ?? item.subtitle),
+        flags,
+      ),
       meter(item.confidence),
     );
     entry.style.top = `${place * ROW_HEIGHT}px`;

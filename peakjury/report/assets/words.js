@@ -22,6 +22,13 @@ function meter(share, low = share < DOUBTFUL) {
   return el("span", { className: low ? "meter low" : "meter" }, filled);
 }
 
+/** A name that loses its middle where room is short, because charge and label stand at the end. */
+function squeezed(name, className = "") {
+  const letters = [...name];
+  const [head, tail] = [letters.slice(0, -8).join(""), letters.slice(-8).join("")];
+  return el("span", { className: `squeezed ${className}`, title: name }, el("span", { className: "clip" }, head), tail);
+}
+
 const chip = (text, kind = "") => el("span", { className: `chip ${kind}` }, text);
 
 /** A table whose rows are `{cells, className, onclick}`. */
