@@ -168,6 +168,9 @@ const view = (() => {
   );
   byId("footer").append(unit);
   byId("side").hidden = DATA.runs.length < 2 && new Set(DATA.families).size === DATA.families.length;
+  // Room for the headings, the pick, its rivals and one more row, so that the plot keeps its height.
+  byId("details").style.height =
+    `${24.5 * (3 + items.reduce((most, { rivals }) => Math.max(most, rivals.length), 0))}px`;
   addEventListener("resize", refreshPlots);
   let drawMatrix;
 
