@@ -10,6 +10,15 @@ from typing import Any
 __version__ = "0.1.0"
 
 _HOMES = {
+    "Assay": "simulate.chromatograms",
+    "Instrument": "core.mobility",
+    "OnlineExtractor": "detectors.online.extractor",
+    "add_peaks": "simulate.maps",
+    "name_peaks": "ensemble.naming",
+    "pick_online": "ensemble.online",
+    "read_map": "formats.maps",
+    "simulate_map": "simulate.maps",
+    "write_map": "formats.maps",
     "InputError": "core.errors",
     "Map": "core.maps",
     "Model": "ensemble.model",

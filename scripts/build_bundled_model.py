@@ -34,8 +34,8 @@ PORTFOLIO = tuple(
     map(Pipeline.parse, ["gauss | consensus", "gauss | tallest", "gauss | geomean | template(limit=0.5)"])
 )
 RULES = parse_stages("height(fraction=0.02) | valley | inflection | shape(sigmas=4)", Kind.CHROMATOGRAM)
-STUDIES = 70
-SIMULATED_WEIGHT = 0.4
+STUDIES = 110
+SIMULATED_WEIGHT = 0.5
 
 
 @dataclass
@@ -70,12 +70,13 @@ def simulated_study(seed: int) -> tuple[pd.DataFrame, pd.DataFrame]:
         signal=np.exp(rng.uniform(np.log(200), np.log(30_000))),
         background=np.exp(rng.uniform(np.log(0.03), np.log(20))),
         interferences=rng.uniform(0.1, 2.0) * window / fwhm / 30,
+        broad=rng.choice([0.03, 0.15]),
         absent=rng.choice([0.05, 0.15, 0.35]),
         isomers=rng.choice([0, 0.05, 0.2, 0.7]),
         decoys=rng.choice([0, 0.15]),
         heavy=heavy,
         library=rng.random() < 0.4,
-        expected_error_s=window * rng.uniform(0.02, 0.13),
+        expected_error_s=window * rng.uniform(0.04, 0.25),
         edge=np.exp(rng.uniform(np.log(0.002), np.log(0.03))),
     )
     traces, annotations = simulate_runs(runs, assay, tuple(rng.permutation(list(NOISE_LEVELS))), seed)

@@ -11,8 +11,8 @@ def lean(
 ) -> np.ndarray:
     """Return ``[peak, side]``: each boundary as a mean of its own estimate and the others', weighted by precision.
 
-    ``keys`` has the group of each peak; ``quantiles[peak, side, quantile]`` and ``centre`` are in seconds. ``belief`` is
-    how far others may rely on a peak. ``pulls`` says how much partners and other runs count; training sets it.
+    ``keys`` has the group of each peak; ``quantiles[peak, side, quantile]`` and ``centre`` are in seconds. ``belief``
+    is how far others may rely on a peak. ``pulls`` says how much partners and other runs count; training sets it.
     """
     width, bounds = keys["width_s"].to_numpy()[:, None], quantiles[:, :, 2]
     precision = 1 / (((quantiles[:, :, 4] - quantiles[:, :, 0]) / width) ** 2 + 0.05)

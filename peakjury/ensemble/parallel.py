@@ -56,7 +56,7 @@ def _on_threads(function: Callable[..., T], arguments: Iterator[tuple[Any, ...]]
         while done == size:
             done = 0
             for result in parallel(delayed(function)(*each) for each in islice(arguments, size)):
-                done += 1
+                done += 1  # noqa: SIM113 (the count must also be right for an empty round)
                 yield result
 
 
@@ -112,7 +112,7 @@ def _connect(scheduler: str) -> Any:
         return Client(scheduler, timeout=CONNECT_TIMEOUT_S)
     except (OSError, ValueError) as error:
         raise InputError(
-            f"No Dask scheduler answers at {scheduler} ({error}). Start one with `dask scheduler`, or check the address."
+            f"No Dask scheduler answers at {scheduler} ({error}). Check the address, or start `dask scheduler`."
         ) from None
 
 

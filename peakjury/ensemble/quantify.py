@@ -98,7 +98,10 @@ def _inspect(
         g = group[k]
         total, outline = totals[axis_at[g] : axis_at[g + 1]], outlines[axis_at[g] : axis_at[g + 1]]
         smooth_top, floor, left, right = locate(outline, apex[k], width[g])
-        top, last = highest(total, apex[k], 0.35 * max(width[g], right - left)), len(total) - 1
+        near = apex[k]
+        if right - left > 1.5 * width[g] and outline[smooth_top] - floor > 5 * noise[g]:
+            near = _broad_top(outline, max(left, start[k]), min(right, end[k]), near)
+        top, last = highest(total, near, 0.35 * width[g]), len(total) - 1
         tops[k], height = min(max(top, start[k]), end[k]), total[top] - floor
         tail = floor + max(0.15 * (outline[smooth_top] - floor), 2.0 * noise[g])
         cut_start, cut_end = start[k] < 1 and total[0] > tail, end[k] > last - 1 and total[last] > tail
@@ -121,6 +124,19 @@ def _inspect(
         elif raised < 5:
             flags[k] |= _FEW_POINTS
     return tops, flags
+
+
+@kernel
+def _broad_top(outline: np.ndarray, left: float, right: float, near: float) -> float:
+    """Return the top of a peak smoothed at its own scale, since the highest point of a ragged plateau is chance."""
+    reach, best = int(0.35 * (right - left)) + 1, -np.inf
+    for i in range(int(np.ceil(left)), int(right) + 1):
+        level = 0.0
+        for j in range(-reach, reach + 1, reach // 16 + 1):
+            level += (reach - abs(j)) * outline[min(max(i + j, 0), len(outline) - 1)]
+        if level > best:
+            near, best = float(i), level
+    return near
 
 
 @kernel

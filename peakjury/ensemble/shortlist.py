@@ -62,10 +62,12 @@ def make_shortlist(
 ) -> tuple[Shortlist, np.ndarray]:
     """Keep each group's best candidates, best first, and return their rows in the pool too.
 
-    A candidate within the upper half of a better one is a part of it, and hands it its odds.
+    A candidate within the upper half of a better one, or one typical width of it, is a part of it and adds its odds.
     """
     order, _ = best_rows(pool.at, scores, len(scores))
-    rows, at, merged = _distinct(pool.at, order, scores, pool.apex, evidence.left, evidence.right, length)
+    reach = traces.width[row_of(pool.at)].astype(np.float32)
+    left, right = np.minimum(evidence.left, pool.apex - reach), np.maximum(evidence.right, pool.apex + reach)
+    rows, at, merged = _distinct(pool.at, order, scores, pool.apex, left, right, length)
     group = row_of(at)
     width = np.log((evidence.right - evidence.left)[rows] + 0.5) - np.log(traces.width[group])
     time, pattern = traces.position(group, pool.apex[rows]), (evidence.pattern[rows] * 255 + 0.5).astype(np.uint8)

@@ -1,6 +1,6 @@
 """Simulated DIA and SRM runs with known peaks."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -28,6 +28,8 @@ class Assay:
     """The median count of a trace between peaks, at the lowest noise level."""
     interferences: float = 1.0
     """The mean number of foreign peaks in a trace; a fifth of them show in several traces at once."""
+    broad: float = 0.0
+    """The share of analytes that overload the column, and so are tall, wide and ragged."""
     absent: float = 0.12
     """The share of groups that hold no peak."""
     isomers: float = 0.0
@@ -67,7 +69,12 @@ def simulate_runs(
     for number in range(assay.analytes):
         place, decoy = rng.uniform(-1, 1), rng.random() < assay.decoys
         true = _compound(rng, assay, 1900 + 1200 * place, assay.signal * rng.lognormal(0, 1.2), assay.traces)
-        expected, jitter = true.time + np.clip(rng.normal(0, 1), -3, 3) * assay.expected_error_s, 0.12 * assay.fwhm_s
+        if rng.random() < assay.broad:
+            wide = true.sigma * rng.uniform(1.5, min(5, assay.window_s / assay.fwhm_s / 5))
+            true = replace(true, sigma=wide, tail=2 * true.tail, heights=true.heights * rng.lognormal(2, 1))
+        # Now and then a peak is at the very edge of its window.
+        error = np.clip(rng.standard_t(4) * assay.expected_error_s, -0.49 * assay.window_s, 0.49 * assay.window_s)
+        expected, jitter = true.time + error, 0.12 * assay.fwhm_s
         library = true.heights / true.heights.max() * rng.lognormal(0, 0.35, assay.traces)
         molecule = f"{'DECOY' if decoy else 'ANALYTE'}{number + 1:03d}"
         kinds = {"": 1.0, "/heavy": rng.lognormal(1.0, 1.0)} if assay.heavy else {"": 1.0}
@@ -83,9 +90,14 @@ def simulate_runs(
                     + rng.uniform(0, assay.step_s)
                     + np.arange(-0.5, 0.5, assay.step_s / assay.window_s) * assay.window_s
                 )
+                present &= times[0] - assay.fwhm_s / 2 < true.time + shift < times[-1] + assay.fwhm_s / 2
                 peak = _profile(times - shift, true) * true.heights[:, None] * amount * fold * rng.lognormal(0, 0.3)
                 peak *= present * rng.lognormal(0, 0.08, (assay.traces, 1))
-                block = _record(rng, assay, times - shift, peak, neighbours[kind], NOISE_LEVELS[level])
+                others = neighbours[kind]
+                if rng.random() < 0.1 * min(assay.interferences, 1.5):  # a contaminant of this run alone
+                    size = true.heights.sum() * amount * rng.lognormal(-1.2, 0.8)
+                    others = [*others, _compound(rng, assay, rng.choice(times) - shift, size, assay.traces)]
+                block = _record(rng, assay, times - shift, peak, others, NOISE_LEVELS[level])
                 key = {"run": f"run{run + 1:02d}_{condition}_{level}", "analyte": molecule + kind, "molecule": molecule}
                 for index, counts in enumerate(block):
                     known = {"expected_rt_s": expected, "library_intensity": library[index], "decoy": decoy}
@@ -112,11 +124,15 @@ def _neighbours(rng: np.random.Generator, assay: Assay, true: _Compound, expecte
     others = []
     for _ in range(rng.poisson(assay.interferences * assay.traces)):
         traces = int(rng.integers(2, assay.traces + 2)) if rng.random() < 0.2 else 1
-        height = 0.03 * assay.signal * rng.lognormal(0, 1.3) * min(traces, assay.traces) ** 0.5
+        height = 0.035 * assay.signal * rng.lognormal(0, 1.3) * min(traces, assay.traces) ** 0.5
         others.append(_compound(rng, assay, expected + rng.uniform(-0.55, 0.55) * assay.window_s, height, traces))
+    if rng.random() < 0.1 * min(assay.interferences, 1):  # the flank of a large peak that lies outside the window
+        outside = expected + rng.choice([-1, 1]) * (assay.window_s / 2 + rng.uniform(0.7, 2) * assay.fwhm_s)
+        large = _compound(rng, assay, outside, assay.signal * rng.lognormal(-0.5, 1), assay.traces)
+        others.append(replace(large, sigma=2 * large.sigma))
     if rng.random() < assay.isomers:
-        time = true.time + rng.choice([-1, 1]) * rng.uniform(1.8, 6) * assay.fwhm_s
-        heights = true.heights * rng.lognormal(-0.7, 0.7) * rng.lognormal(0, 0.3, assay.traces)
+        time = true.time + rng.choice([-1, 1]) * rng.uniform(1.8, 6) * 2.6 * true.sigma
+        heights = true.heights * rng.lognormal(-1.5, 0.8) * rng.lognormal(0, 0.25, assay.traces)
         others.append(_Compound(time, true.sigma, true.tail, heights))
     return others
 
@@ -136,7 +152,7 @@ def _record(
     mean = peak + assay.background * noise * rng.lognormal(0, 0.5, (assay.traces, 1)) * wander
     for other in others:
         moved = times + rng.normal(0, 0.1 * assay.fwhm_s)
-        mean += _profile(moved, other) * other.heights[:, None] * noise**0.7 * rng.lognormal(0, 0.5)
+        mean += _profile(moved, other) * other.heights[:, None] * noise**0.5 * rng.lognormal(0, 0.5)
     return (noise * rng.poisson(mean * rng.lognormal(0, 0.06, len(times)) / noise)).astype(np.float32)
 
 

@@ -114,7 +114,7 @@ class GroupTask(Task):
         return np.concatenate(self.study.map(_thesis_features, lambda _: ()))[self.groups]
 
     def _fit_ranker(self, signals: np.ndarray, recipe: Recipe) -> tuple[Model, tuple[Shortlist, np.ndarray]]:
-        """The portfolio starts from the bundled one, as far as the grid has it, so that a few labels cannot spoil it."""
+        """The portfolio starts from the bundled one, as far as the grid has it, so that few labels cannot spoil it."""
         grid, taught = self.table.pipelines, np.zeros(len(self.study), bool)
         finders = {pipeline.without("boundary"): index for index, pipeline in enumerate(grid)}
         start = [finders[pipeline] for pipeline in load_model().portfolio if pipeline in finders]

@@ -1,5 +1,7 @@
 """Turning annotated groups into lessons for the three networks."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -22,7 +24,14 @@ _RUN_FOLDS = 3
 
 def evidence_lessons(study: Study, truth: pd.DataFrame, taught: np.ndarray, portfolio: tuple[Pipeline, ...]) -> Lessons:
     """Return the pooled candidates of the groups that ``taught`` marks."""
-    return Lessons.join(study.map(_evidence_batch, lambda rows: (truth.iloc[rows], taught[rows], portfolio)))
+    joined = Lessons.join(study.map(_evidence_batch, lambda rows: (truth.iloc[rows], taught[rows], portfolio)))
+    return replace(joined, weight=_say(truth, taught)[taught])
+
+
+def _say(truth: pd.DataFrame, taught: np.ndarray) -> np.ndarray:
+    """Return each group's weight. A molecule's groups repeat its quirks, so four of them count as two."""
+    molecule = pd.factorize(truth["molecule"], use_na_sentinel=False)[0]
+    return np.maximum(np.bincount(molecule, taught), 1)[molecule] ** -0.5
 
 
 def _evidence_batch(
@@ -69,7 +78,7 @@ def context_lessons(study: Study, truth: pd.DataFrame, taught: np.ndarray, short
         if memory:
             chosen = chosen & (heard.due["entry"].to_numpy() >= 0)
         listed = heard.shortlist
-        hit, weight = is_hit(truth, listed.group, listed.time), np.ones(len(study))
+        hit, weight = is_hit(truth, listed.group, listed.time), _say(truth, taught)
         return Lessons(heard.features(slice(0, len(study))), listed.at, hit, weight).take(np.flatnonzero(chosen))
 
     settings = [lessons(None, True, taught)]
@@ -81,7 +90,7 @@ def context_lessons(study: Study, truth: pd.DataFrame, taught: np.ndarray, short
         known = [(remember(study, truth, taught & (fold != k), shortlist), k) for k in range(fold.max() + 1)]
         settings += [lessons(memory, True, fold == k) for memory, k in known if memory]
     joined = Lessons.join(settings)
-    joined.weight[:] = min(1.5 * taught.sum() / len(joined.weight), 1)
+    joined.weight[:] *= min(1.5 * taught.sum() / len(joined.weight), 1)
     return joined
 
 

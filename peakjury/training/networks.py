@@ -11,6 +11,9 @@ from peakjury.ensemble.network import Network, shares
 
 MOST_ROWS = 250_000
 """More rows than this teach a network of this size nothing new, so a random share of the lists is used."""
+_SLIP = 0.004
+"""How likely any one answer is to be given by mistake. It limits the harm of a wrong annotation.
+Learning from scratch sees mostly simulated truth, and allows a tenth of it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +50,7 @@ def adapt(prior: Network, lessons: Lessons, pull: float, seed: int = 0, steps: i
     if len(lessons.target) > MOST_ROWS:
         count = len(lessons.weight) * MOST_ROWS // len(lessons.target)
         lessons = lessons.take(np.sort(np.random.default_rng(seed).permutation(len(lessons.weight))[:count]))
-    return _minimise(prior, _flat(prior), lessons, pull, steps) if len(lessons.target) else prior
+    return _minimise(prior, _flat(prior), lessons, pull, steps, _SLIP) if len(lessons.target) else prior
 
 
 def learn(
@@ -60,7 +63,7 @@ def learn(
     for _ in range(members):
         hidden, output = rng.normal(0, count**-0.5, (count + 1, units)), rng.normal(0, 0.1, units)
         start = Network(centre, spread, hidden, output, np.zeros(count + 1))
-        fitted.append(_minimise(start, np.zeros_like(_flat(start)), lessons, decay, steps))
+        fitted.append(_minimise(start, np.zeros_like(_flat(start)), lessons, decay, steps, _SLIP / 10))
     root = np.float32(np.sqrt(members))
     hidden, output = np.hstack([net.hidden for net in fitted]) / root, np.hstack([net.output for net in fitted]) / root
     return Network(centre, spread, hidden, output, np.mean([net.direct for net in fitted], axis=0))
@@ -70,7 +73,7 @@ def _flat(network: Network) -> np.ndarray:
     return np.concatenate([network.hidden.ravel(), network.output, network.direct], dtype=np.float64)
 
 
-def _minimise(start: Network, anchor: np.ndarray, lessons: Lessons, pull: float, steps: int) -> Network:
+def _minimise(start: Network, anchor: np.ndarray, lessons: Lessons, pull: float, steps: int, slip: float) -> Network:
     from scipy.optimize import minimize
 
     inputs = np.ones((len(lessons.target), len(start.direct)), np.float32)
@@ -89,13 +92,13 @@ def _minimise(start: Network, anchor: np.ndarray, lessons: Lessons, pull: float,
         np.maximum(active, 0, out=active)
         chance = shares(active @ network.output + inputs @ network.direct, lessons.at, not lessons.graded)
         if lessons.graded:
-            wanted, cost = lessons.target, -(row_weight * lessons.target) @ np.log(chance)
+            wanted, cost, trust = lessons.target, -(row_weight * lessons.target) @ np.log(chance), np.ones(1)
         else:
             right = np.bincount(owner, chance * lessons.target, lists)
             wanted = chance * lessons.target / np.maximum(right, 1e-300)[owner]
-            none = np.maximum(1 - np.bincount(owner, chance, lists), 1e-15)
-            cost = -lessons.weight @ np.log(np.where(answered, right, none))
-        slope = (row_weight * (chance - wanted)).astype(np.float32)
+            right = np.where(answered, right, np.maximum(1 - np.bincount(owner, chance, lists), 0))
+            cost, trust = -lessons.weight @ np.log(right + slip), (right / (right + slip))[owner]
+        slope = (row_weight * trust * (chance - wanted)).astype(np.float32)
         slope[np.abs(slope) < 1e-12] = 0  # subnormal numbers make the products below crawl
         by_output = slope @ active
         np.multiply(active > 0, slope[:, None], out=active)
