@@ -89,7 +89,7 @@ def _with_names(frame: pd.DataFrame) -> pd.DataFrame:
         first = plain(frame.columns[0])
         if frame.dtypes.iloc[0].kind != "f" or any(word.fullmatch(first) for word in (_SAMPLE, _PEAK, _MZ)):
             return frame
-    return frame.reset_index(names=str(frame.index.name or ""), allow_duplicates=True)
+    return frame.copy().reset_index(names=str(frame.index.name or ""), allow_duplicates=True)
 
 
 def _name_column(head: pd.DataFrame) -> str:

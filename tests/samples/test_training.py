@@ -8,9 +8,13 @@ import pytest
 
 from peakjury.core.errors import InputError
 from peakjury.core.traces import Spectrum
+from peakjury.formats.labels import read_labels
 from peakjury.samples import study
 from peakjury.samples.classifiers import FAMILIES
+from peakjury.samples.measurements import load_samples
 from peakjury.samples.model import Classifier, classify
+from peakjury.samples.representations import Request
+from peakjury.samples.search import Space
 from peakjury.samples.training import train_classifier
 
 QUICK = {"classifiers": "pc-dfa", "trials": 2, "folds": 3, "track": False}
@@ -111,6 +115,16 @@ def test_nothing_about_a_test_sample_reaches_its_fold(spectra, measure):
     after = train_classifier(changed, labels, **options).predictions
     pd.testing.assert_frame_equal(before[1:], after[1:])
     assert after["flags"][0] == "unfamiliar"
+
+
+def test_the_labels_of_test_samples_reach_no_classifier(blobs):
+    table, labels = tables(*blobs(each=6))
+    whole = study.Study.join(load_samples(table, samples_in="rows"), read_labels(labels), labels)
+    learner = study.Learner(Request(), Space(parameters={"trees": 5, "rounds": 5}, trials=1), seed=0)
+    split = np.arange(0, 18, 2), np.arange(1, 18, 2)
+    changed = replace(whole, labels=whole.labels.assign(label=whole.labels["label"].where(np.arange(18) % 2 == 0, "0")))
+    before, after = (learner.test(version, split).drop(columns="truth") for version in (whole, changed))
+    pd.testing.assert_frame_equal(before, after)
 
 
 def test_the_seed_fixes_the_result_and_fixed_choices_are_kept(blobs):
