@@ -74,8 +74,7 @@ def _run(*arguments: object) -> tuple[float, float]:
 
 
 def size() -> None:
-    """Print time and memory of whole commands, on one image at three densities."""
-    rows = []
+    """Print time and memory of whole commands, on one image at two densities. A first run includes compiling."""
     with tempfile.TemporaryDirectory() as folder:
         image, peaks = Path(folder, "image.imzML"), Path(folder, "peaks.npz")
         commands = {
@@ -83,14 +82,11 @@ def size() -> None:
             "pca of peaks": ("pca", peaks, "--scaling", "poisson"),
             "pca of channels": ("pca", image, "--scaling", "poisson", "--components", 3),
         }
-        for filled in (0.0025, 0.005, 0.01):
-            row = {"million values": _write(image, filled) / 1e6}
+        for filled in (0.01, 0.0025):
+            stored = _write(image, filled)
             for name, command in commands.items():
-                if not rows:
-                    _run(*command)  # compiles
-                row[f"{name}: s"], row[f"{name}: GB"] = _run(*command)
-            rows.append(row | {"peaks": len(np.load(peaks)["mz"])})
-    print(pd.DataFrame(rows).round(2).to_string(index=False))
+                seconds, gigabytes = _run(*command)
+                print(f"{stored / 1e6:5.1f} million values  {name:16} {seconds:6.1f} s {gigabytes:5.2f} GB", flush=True)
 
 
 if __name__ == "__main__":
