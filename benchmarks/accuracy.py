@@ -87,7 +87,7 @@ def one_set(data: Path, name: str, keep: Path | None) -> dict[str, dict[str, obj
     if keep:
         peakjury.write_picks(found.picks, keep / f"{name}.csv")
     rows, scores = judged(found.picks, truth, traces), found.scores.set_index("method")
-    own, peaks = figures(rows), rows[rows["present"] == 1].sort_values("confidence")
+    own, wrong = figures(rows), ~rows[rows["present"] == 1].sort_values("confidence")["hit"]
     tables["Accuracy"] = {
         "top-1": with_interval(rows, "hit"),
         "pyOpenMS top-1": peer["hit"],
@@ -99,7 +99,7 @@ def one_set(data: Path, name: str, keep: Path | None) -> dict[str, dict[str, obj
         "in five": own["in_five"],
         "area within 10%": own["area_near"],
         "pyOpenMS": peer["area_near"],
-        "errors in the least confident tenth": f"{(~peaks['hit'][: len(peaks) // 10]).sum()} of {(~peaks['hit']).sum()}",
+        "errors in the least confident tenth": f"{wrong[: len(wrong) // 10].sum()} of {wrong.sum()}",
         "calibration error": gaps.abs().sum() / len(rows),
     }
     tables["Parts"] = {way: f"{row.top1:.3f}" + f" / {row.iou:.3f}" * (row.iou > 0) for way, row in scores.iterrows()}

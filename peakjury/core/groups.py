@@ -1,6 +1,5 @@
 """Chromatogram groups: a traces table, checked and aligned once, with its raw points kept for measuring."""
 
-import zlib
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -11,6 +10,7 @@ import pyarrow.compute as pc
 
 from peakjury.core import align
 from peakjury.core.errors import InputError
+from peakjury.core.jit import kernel
 from peakjury.core.kind import Kind
 from peakjury.core.ragged import offsets, row_of, take_ragged
 from peakjury.core.traces import Traces, noise_levels
@@ -118,16 +118,14 @@ def _points(table: pa.Table) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.nda
             f"Trace '{table['trace'][row]}' of '{table['analyte'][row]}' in run '{table['run'][row]}' has "
             f"{lengths[0][row]} times but {lengths[1][row]} intensities. Export it again."
         )
-    time, intensity = (
-        np.concatenate([np.empty(0), *(part.flatten().to_numpy(zero_copy_only=False) for part in table[name].chunks)])
-        for name in ("time_s", "intensity")
-    )
+    time, intensity = (_flat(table[name]) for name in ("time_s", "intensity"))
     at = offsets(lengths[0])
     faulty = align.find_faults(time, intensity, at)
     if faulty.any():
         pairs = list(zip(np.split(time, at[1:-1]), np.split(intensity, at[1:-1]), strict=True))
         times, values = zip(*(align.mend(*p) if bad else p for p, bad in zip(pairs, faulty, strict=True)), strict=True)
         time, intensity, at = np.concatenate(times), np.concatenate(values), offsets([*map(len, times)])
+        time.flags.writeable = intensity.flags.writeable = False
     return time, intensity, at, faulty
 
 
@@ -135,8 +133,8 @@ def _keys(table: pa.Table, order: np.ndarray, trace_at: np.ndarray, names: pa.Ar
     heads = order[trace_at[:-1]]
     run, analyte = _text(table, "run").take(heads), _text(table, "analyte").take(heads)
     molecule = _text(table, "molecule").take(heads) if "molecule" in table.column_names else analyte
-    distinct = names.dictionary_encode()
-    hashes = np.array([zlib.crc32(name.encode()) for name in distinct.dictionary.to_pylist()], np.int64)
+    _, ends, letters = names.buffers()
+    hashes = _hashes(np.frombuffer(letters or b"", np.uint8), np.frombuffer(ends, np.int32, len(names) + 1))
     keys = pa.table(
         {
             "run": run,
@@ -145,10 +143,28 @@ def _keys(table: pa.Table, order: np.ndarray, trace_at: np.ndarray, names: pa.Ar
             "expected_rt_s": np.fmax.reduceat(_numbers(table, "expected_rt_s")[order], trace_at[:-1]),
             "trace_count": np.diff(trace_at),
             "decoy": _numbers(table, "decoy")[heads] == 1,
-            "signature": np.add.reduceat(hashes[distinct.indices.to_numpy()], trace_at[:-1]),
+            "signature": np.add.reduceat(hashes, trace_at[:-1]),
         }
     )
     return keys.to_pandas(use_threads=False)
+
+
+@kernel
+def _hashes(letters: np.ndarray, at: np.ndarray) -> np.ndarray:
+    """FNV-1a of each name. Models store sums of these, so it must never change."""
+    hashes = np.full(len(at) - 1, 0x811C9DC5, np.int64)
+    for k in range(len(hashes)):
+        for letter in letters[at[k] : at[k + 1]]:
+            hashes[k] = ((hashes[k] ^ letter) * 0x01000193) & 0xFFFFFFFF
+    return hashes
+
+
+def _flat(lists: pa.ChunkedArray) -> np.ndarray:
+    """Return the values of all lists, read-only, and without a copy where Arrow allows."""
+    whole = lists.chunk(0) if lists.num_chunks == 1 else lists.combine_chunks()
+    values = np.asarray(whole.flatten().to_numpy(zero_copy_only=False), np.float64)
+    values.flags.writeable = False
+    return values
 
 
 def _text(table: pa.Table, name: str) -> pa.Array:

@@ -56,23 +56,22 @@ class Context:
         self.level = ((shortlist.log_height - level[run[group]]) * self.seen).astype(np.float32)
         scatter = np.where(np.isnan(drift.scatter[run]), width, 1.4 * drift.scatter[run])
         traces = keys["trace_count"].to_numpy()
+        window = keys[["first_s", "last_s"]].to_numpy() + np.outer(width, [-3, 3])
+        aligned_window = window - drift.delay(run, window.mean(axis=1))[:, None]
+        aligned_time = shortlist.time - drift.delay(run[group], shortlist.time)
         self._hearings = [
             (
                 code.astype(np.int64),
                 *witnesses.choose_witnesses(code, confidence),
                 np.where(traces > 1, signature, -1).astype(np.int64),
                 tolerance,
+                np.ascontiguousarray(span),
                 shortlist.at,
                 times,
             )
-            for code, signature, tolerance, times in (
-                (
-                    analyte,
-                    keys["signature"],
-                    np.hypot(scatter, 0.35 * width),
-                    shortlist.time - drift.delay(run[group], shortlist.time),
-                ),
-                (keys["family_code"].to_numpy(), traces, 0.25 * width, shortlist.time),
+            for code, signature, tolerance, span, times in (
+                (analyte, keys["signature"], np.hypot(scatter, 0.35 * width), aligned_window, aligned_time),
+                (keys["family_code"].to_numpy(), traces, 0.25 * width, window, shortlist.time),
             )
         ]
 

@@ -35,6 +35,7 @@ def testify(
     witnesses_at: np.ndarray,
     signature: np.ndarray,
     tolerance: np.ndarray,
+    window: np.ndarray,
     at: np.ndarray,
     time: np.ndarray,
     chance: np.ndarray,
@@ -45,6 +46,7 @@ def testify(
 ) -> np.ndarray:
     """Return ``FEATURES`` for the candidates of groups ``first:last``. A witness counts as far as it is believed.
 
+    A peak outside the group's ``window[group, first last]`` says nothing: it may be from another gradient.
     Patterns are compared between groups of equal ``signature``; ``seen`` is false for an inferred candidate.
     """
     out = np.zeros((at[last] - at[first], 10), np.float32)
@@ -54,7 +56,7 @@ def testify(
             comparable = signature[witness] == signature[g] and signature[g] >= 0
             for other in range(at[witness], at[witness + 1] if witness != g else 0):
                 weight = chance[other]
-                if weight < 0.01:
+                if weight < 0.01 or not window[g, 0] <= time[other] <= window[g, 1]:
                     continue
                 mass += weight
                 alike += weight * comparable

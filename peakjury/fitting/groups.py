@@ -102,6 +102,9 @@ def _own_peak(solution: Solution, apex: float, start: float, end: float) -> OwnP
     # Within the boundaries, the same ratios among the traces mean the same analyte with a split or flattened top.
     ratios = areas / np.linalg.norm(areas, axis=0)
     mine = (ratios[:, k] @ ratios > _SAME_RATIOS) & (centres > start) & (centres < end) & (len(areas) > 1)
+    # But two components that are a full width apart are isomers.
+    widths = 0.94 / np.maximum(curves.max(axis=1), 1e-12)
+    mine &= np.abs(centres - centres[k]) < 0.5 * (widths + widths[k])
     mine[k] = True
     own, everything = areas[:, mine] @ curves[mine], areas @ curves
     if np.minimum(own, everything - own).sum() < _LEAST_OVERLAP * own.sum():

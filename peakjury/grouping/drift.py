@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from peakjury.core.ragged import offsets
-from peakjury.core.widths import weighted_medians
 
 LEAST_ANCHORS = 4
 """With fewer, a run's shift could not be told from a wrong peak, and the run is left as it is."""
@@ -32,17 +31,21 @@ class Drift:
 
 def fit_drift(run: np.ndarray, time: np.ndarray, late: np.ndarray, runs: int) -> Drift:
     """Fit each run's delay to anchors that were seen at ``time``, ``late`` seconds after their reference."""
+    order, sizes = np.lexsort((time, run)), np.bincount(run, minlength=runs)
+    run, time, late = run[order], time[order], late[order]
+    counts = np.where(sizes >= LEAST_ANCHORS, np.clip(sizes // _PER_KNOT, 1, _MOST_KNOTS), 0)
+    # Each run's anchors fall into one part more than it has knots, and a knot is the median of two adjacent parts.
+    at, knots_at = offsets(sizes), offsets(counts)
+    part = (np.arange(len(run)) - at[run]) * (counts[run] + 1) // sizes[run]
+    earlier, later = part > 0, part < counts[run]
+    knot = np.concatenate([(knots_at[run] + part - 1)[earlier], (knots_at[run] + part)[later]])
+    times, delays = (_medians(knot, np.concatenate([each[earlier], each[later]])) for each in (time, late))
     knots, scatter, left = {}, np.full(runs, np.nan), np.abs(late)
-    for code, rows in enumerate(_rows_by_run(run, runs)):
-        if len(rows) < LEAST_ANCHORS:
-            continue
-        rows = rows[np.argsort(time[rows], kind="stable")]
-        count = min(max(len(rows) // _PER_KNOT, 1), _MOST_KNOTS)
-        parts = np.array_split(rows, count + 1)
-        windows = [np.concatenate(parts[k : k + 2]) for k in range(count)]
-        knots[code] = np.array([np.median(time[w]) for w in windows]), np.array([np.median(late[w]) for w in windows])
+    for code in np.flatnonzero(counts).tolist():
+        own, rows = slice(knots_at[code], knots_at[code + 1]), slice(at[code], at[code + 1])
+        knots[code] = times[own], delays[own]
         left[rows] = np.abs(late[rows] - np.interp(time[rows], *knots[code]))
-        if len(rows) >= 3 * LEAST_ANCHORS:
+        if sizes[code] >= 3 * LEAST_ANCHORS:
             scatter[code] = _deviation(left[rows])
     overall = _deviation(left) if len(left) >= LEAST_ANCHORS else np.nan
     return Drift(knots, np.where(np.isnan(scatter), overall, np.maximum(scatter, 0.5 * overall)))
@@ -52,22 +55,22 @@ def align_runs(run: np.ndarray, analyte: np.ndarray, time: np.ndarray, runs: int
     """Fit each run's delay against the mean of all runs, from one anchor per run and analyte."""
     shared = np.bincount(analyte)[analyte] > 1 if len(analyte) else np.zeros(0, bool)
     run, analyte, time = run[shared], analyte[shared], time[shared]
-    aligned, equal = time, np.ones(len(time))
+    analyte, aligned = np.unique(analyte, return_inverse=True)[1], time
     for _ in range(3):
-        # The mean of the two middle values, so that neither of two runs becomes the reference.
-        middle = (
-            (weighted_medians(analyte, aligned, equal) - weighted_medians(analyte, -aligned, equal)) / 2
-            if len(time)
-            else time
-        )
-        drift = fit_drift(run, time, time - middle[analyte], runs)
+        drift = fit_drift(run, time, time - _medians(analyte, aligned)[analyte], runs)
         aligned = time - drift.delay(run, time)
     return drift
 
 
+def _medians(code: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Return the median for each code; they run from 0 without a gap."""
+    ordered, at = values[np.lexsort((values, code))], offsets(np.bincount(code))
+    return (ordered[(at[:-1] + at[1:] - 1) // 2] + ordered[(at[:-1] + at[1:]) // 2]) / 2
+
+
 def _deviation(distances: np.ndarray) -> float:
     """Estimate a deviation from the 70th percentile, since the anchors that set a median lie at 0."""
-    return float(np.quantile(distances, 0.7)) / 1.04
+    return float(np.sort(distances)[round(0.7 * (len(distances) - 1))]) / 1.04
 
 
 def _rows_by_run(run: np.ndarray, runs: int) -> list[np.ndarray]:

@@ -54,7 +54,7 @@ def demo(out: StrPath = "peakjury-demo", *, seed: int = 0, track: bool = True) -
     first, peaks = picks[picks["rank"] == 1], truth[~labelled & (truth["present"] == 1)]
     methods = {"tallest peak": pick(new, pipeline="tallest"), "peakjury": first}
     accuracy = pd.DataFrame({name: _right_by_level(found, peaks) for name, found in methods.items()})
-    review(new, picks, folder / "review.html", title="Simulated runs")
+    review(new, picks, folder / "review.html", min_confidence=0.1, title="Simulated runs")
     plot_picks(
         new, picks, folder / "picks.png", run=list(new["run"].unique()[:3]), analyte=list(new["analyte"].unique()[:2])
     )

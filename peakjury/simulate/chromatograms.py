@@ -24,6 +24,8 @@ class Assay:
     """The deviation of a run's shift in time; the shift also changes along the gradient."""
     signal: float = 3000.0
     """The median height of a peak, summed over its traces, in counts."""
+    variation: float = 0.3
+    """The deviation of the logarithm of an analyte's amount from run to run."""
     background: float = 8.0
     """The median count of a trace between peaks, at the lowest noise level."""
     interferences: float = 1.0
@@ -77,7 +79,7 @@ def simulate_runs(
         expected, jitter = true.time + error, 0.12 * assay.fwhm_s
         library = true.heights / true.heights.max() * rng.lognormal(0, 0.35, assay.traces)
         molecule = f"{'DECOY' if decoy else 'ANALYTE'}{number + 1:03d}"
-        kinds = {"": 1.0, "/heavy": rng.lognormal(1.0, 1.0)} if assay.heavy else {"": 1.0}
+        kinds = {"": 1.0, "/heavy": rng.lognormal(1.0, 0.7 + assay.variation)} if assay.heavy else {"": 1.0}
         neighbours = {kind: _neighbours(rng, assay, true, expected) for kind in kinds}
         for run in range(runs):
             level, condition = noise[run % len(noise)], ("control", "treated")[run % 2]
@@ -91,7 +93,13 @@ def simulate_runs(
                     + np.arange(-0.5, 0.5, assay.step_s / assay.window_s) * assay.window_s
                 )
                 present &= times[0] - assay.fwhm_s / 2 < true.time + shift < times[-1] + assay.fwhm_s / 2
-                peak = _profile(times - shift, true) * true.heights[:, None] * amount * fold * rng.lognormal(0, 0.3)
+                peak = (
+                    _profile(times - shift, true)
+                    * true.heights[:, None]
+                    * amount
+                    * fold
+                    * rng.lognormal(0, assay.variation)
+                )
                 peak *= present * rng.lognormal(0, 0.08, (assay.traces, 1))
                 others = neighbours[kind]
                 if rng.random() < 0.1 * min(assay.interferences, 1.5):  # a contaminant of this run alone
