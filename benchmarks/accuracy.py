@@ -38,7 +38,7 @@ def judged(picks: pd.DataFrame, truth: pd.DataFrame, traces: pd.DataFrame) -> pd
     span = np.maximum(rows["end_s"], rows["end_s_pick"]) - np.minimum(rows["start_s"], rows["start_s_pick"])
     rows["iou"] = (shared.clip(lower=0) / span).fillna(0).where(rows["start_s"].notna())
     areas = []
-    for trace in traces.join(rows[rows["start_s"].notna()], KEY, "inner", rsuffix="_").itertuples():
+    for trace in traces.merge(rows[rows["start_s"].notna()].reset_index(), on=KEY).itertuples():
         time, values = trace.time_s, trace.intensity.astype(float)
         running = np.concatenate([[0], np.cumsum(np.diff(time) * (values[1:] + values[:-1]) / 2)])
         start, end, first, last = np.interp(
@@ -102,7 +102,9 @@ def one_set(data: Path, name: str, keep: Path | None) -> dict[str, dict[str, obj
         "errors in the least confident tenth": f"{wrong[: len(wrong) // 10].sum()} of {wrong.sum()}",
         "calibration error": gaps.abs().sum() / len(rows),
     }
-    tables["Parts"] = {way: f"{row.top1:.3f}" + f" / {row.iou:.3f}" * (row.iou > 0) for way, row in scores.iterrows()}
+    tables["Parts"] = {
+        way: f"{row.top1:.3f}" + f" / {row.iou:.3f}" * bool(row.iou > 0) for way, row in scores.iterrows()
+    }
     classic = peakjury.evaluate(traces, truth, grid="classic", match="thesis", method="thesis", track=False)
     for label, table in (("classic", classic.scores.set_index("method")), ("default", scores)):
         tables.setdefault("Thesis", {}).update(

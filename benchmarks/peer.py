@@ -11,6 +11,7 @@ SMOOTHINGS = ("gauss 50", "gauss 30", "gauss 10", "savgol 11")
 
 def peer_picks(traces: pd.DataFrame, smoothing: str) -> tuple[pd.DataFrame, float]:
     """Return five peaks a group, ranked by intensity, and the seconds spent inside ``pickTransitionGroup``."""
+    oms.LogConfigHandler.getInstance().setLogLevel("ERROR")
     picker, (method, size) = oms.MRMTransitionGroupPicker(), smoothing.split()
     settings, inner = picker.getDefaults(), "PeakPickerChromatogram:"
     settings.setValue("stop_after_feature", 5)

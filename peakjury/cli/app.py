@@ -1,15 +1,14 @@
 """The ``peakjury`` command. Command modules import the library inside their functions, so that help is instant."""
 
-import importlib
 import logging
-import pkgutil
 import signal
 import sys
 from typing import Annotated
 
 import typer
 
-from peakjury import __version__, cli
+from peakjury import __version__
+from peakjury.cli import classify, convert, deconvolve, features, image, match, picking, review, starting, training
 from peakjury.core.errors import InputError, log
 
 
@@ -29,10 +28,8 @@ def build() -> typer.Typer:
     ) -> None:
         """Pick peaks in chromatograms, spectra and ion-mobility maps, as your lab would."""
 
-    for found in pkgutil.iter_modules(cli.__path__):
-        module = importlib.import_module(f"peakjury.cli.{found.name}")
-        if hasattr(module, "register"):
-            module.register(app)
+    for module in (picking, review, training, convert, deconvolve, features, classify, match, image, starting):
+        module.register(app)
     return app
 
 

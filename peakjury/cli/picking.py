@@ -58,4 +58,4 @@ def register(app: typer.Typer) -> None:
             scheduler=scheduler,
         )
         write_picks(picks, out, format)
-        typer.echo(f"Picked {len(picks):,} peaks in {picks['run'].nunique():,} runs: {out}")
+        typer.echo(f"Wrote {out} (runs: {picks['run'].nunique():,}; rows of picks: {len(picks):,}).")

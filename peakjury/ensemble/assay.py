@@ -15,8 +15,10 @@ from peakjury.ensemble.witnesses import pattern_angle
 from peakjury.grouping.drift import align_runs, fit_drift
 
 LANDMARKS = 3
-FEATURES = ("known", "known_off", "known_near", "known_aligned", "known_angle", "has_known_angle", "landmarks")
-FEATURES += ("landmarks_missed", "known_width_off")
+FEATURES = (
+    *("known", "known_off", "known_near", "known_aligned", "known_angle", "has_known_angle", "landmarks"),
+    *("landmarks_missed", "known_width_off"),
+)
 
 
 @dataclass(frozen=True, eq=False)

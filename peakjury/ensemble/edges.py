@@ -18,8 +18,10 @@ _LOGGED = (
     *("over_noise", "climbed", "highest_climb", "fall_ahead", "rise_ahead", "to_window_end", "common_climbed"),
     *("peak_sn", "peak_width", "peak_floor", "peak_skew", "peak_points"),
 )
-_PLAIN = ("side", "slope_behind", "slope_ahead", "broad_slope", "valley", "broad_valley", "raw_valley", "common_valley")
-_PLAIN += ("window_end", "valleys_passed", "broad_valleys_passed", "one_trace")
+_PLAIN = (
+    *("side", "slope_behind", "slope_ahead", "broad_slope", "valley", "broad_valley", "raw_valley", "common_valley"),
+    *("window_end", "valleys_passed", "broad_valleys_passed", "one_trace"),
+)
 FEATURES = (*_LOGGED, *_PLAIN)
 QUANTILES = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
 _MOST_PLACES = 40

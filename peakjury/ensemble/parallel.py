@@ -2,7 +2,9 @@
 
 import logging
 import sys
+import threading
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import CancelledError, Future, wait
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from itertools import islice
@@ -19,7 +21,7 @@ class Workers:
     """Where batches run. No batch sees another, so results do not depend on it."""
 
     jobs: int = 1
-    on_cluster: bool = False
+    client: Any = None
 
     @property
     def here(self) -> "Workers":
@@ -33,18 +35,12 @@ class Workers:
         return with_progress(self._results(function, arguments), task, total)
 
     def _results(self, function: Callable[..., T], arguments: Iterable[tuple[Any, ...]]) -> Iterator[T]:
-        if self.jobs == 1 and not self.on_cluster:
+        if self.jobs == 1 and self.client is None:
             yield from (function(*each) for each in arguments)
-        elif self.on_cluster:
-            yield from _on_cluster(function, iter(arguments))
+        elif self.client is not None:
+            yield from _on_cluster(function, iter(arguments), self.client)
         else:
             yield from _on_threads(function, iter(arguments), self.jobs)
-
-
-def _rounds(arguments: Iterator[tuple[Any, ...]], size: int) -> Iterator[list[tuple[Any, ...]]]:
-    """Cut the work into rounds, because joblib would otherwise run ahead of its consumer without bound."""
-    while some := list(islice(arguments, size)):
-        yield some
 
 
 def _on_threads(function: Callable[..., T], arguments: Iterator[tuple[Any, ...]], jobs: int) -> Iterator[T]:
@@ -60,28 +56,38 @@ def _on_threads(function: Callable[..., T], arguments: Iterator[tuple[Any, ...]]
                 yield result
 
 
-def _on_cluster(function: Callable[..., T], arguments: Iterator[tuple[Any, ...]]) -> Iterator[T]:
-    from concurrent.futures import CancelledError
-
+def _on_cluster(function: Callable[..., T], arguments: Iterator[tuple[Any, ...]], client: Any) -> Iterator[T]:
+    """Send the work in rounds, because joblib would otherwise run ahead of its consumer without bound."""
     from distributed import KilledWorker
-    from joblib import Parallel, delayed, effective_n_jobs, parallel_config
 
     try:
-        with parallel_config(backend="dask", wait_for_workers_timeout=CONNECT_TIMEOUT_S):
-            size = 4 * max(effective_n_jobs(-1), 1)
-        for some in _rounds(arguments, size):
-            with parallel_config(backend="dask", wait_for_workers_timeout=CONNECT_TIMEOUT_S):
-                # joblib scatters large arrays, which a dying worker would take with it; a closure travels in the task.
-                results = Parallel(-1, batch_size=1)(delayed(_Call(function, each))() for each in some)
-            yield from results
+        size = 4 * max(sum(client.nthreads().values()), 1)
+        while calls := [_Call(function, each) for each in islice(arguments, size)]:
+            outcome: Future[list[T]] = Future()
+            threading.Thread(target=_send, args=(calls, client, outcome), daemon=True).start()
+            # joblib waits for ever on a scheduler that has died, so the connection is watched from here.
+            while not wait([outcome], 0.5).done:
+                if client.status != "running":
+                    raise ConnectionError("the scheduler stopped answering")
+            yield from outcome.result()
     except (OSError, CancelledError, KilledWorker) as error:
-        raise InputError(
-            f"The Dask cluster failed ({error}). Check its scheduler and workers, and run again."
-        ) from None
+        raise InputError(f"The Dask cluster failed: {error}. Check its scheduler and workers, and run again.") from None
 
 
-@dataclass(frozen=True)
+def _send(calls: list["_Call"], client: Any, outcome: Future[list[Any]]) -> None:
+    from joblib import Parallel, delayed, parallel_config
+
+    try:
+        with parallel_config(backend="dask", client=client, wait_for_workers_timeout=CONNECT_TIMEOUT_S):
+            outcome.set_result(Parallel(-1, batch_size=1)(delayed(call)() for call in calls))
+    except Exception as error:  # raised again in the calling thread
+        outcome.set_exception(error)
+
+
+@dataclass(frozen=True, eq=False)
 class _Call:
+    """joblib scatters large arguments, which a dying worker would take with it. These travel in the task."""
+
     function: Callable[..., Any]
     arguments: tuple[Any, ...]
 
@@ -98,9 +104,7 @@ def workers(jobs: int = 1, scheduler: str | None = None) -> Iterator[Workers]:
         raise InputError("jobs cannot be 0. Give the number of cores to use, or -1 for all.")
     with ExitStack() as stack:
         stack.enter_context(threadpool_limits(1))
-        if scheduler:
-            stack.enter_context(_connect(scheduler))
-        yield Workers(jobs, bool(scheduler))
+        yield Workers(jobs, stack.enter_context(_connect(scheduler)) if scheduler else None)
 
 
 def _connect(scheduler: str) -> Any:

@@ -78,6 +78,8 @@ def pick(
                 if flat := len(study) - picks.index.nunique():
                     log.info("%d of %d groups have no candidate peak, and so no row.", flat, len(study))
                 return picks.reset_index(drop=True)
+        if deconvolve and source.kind == Kind.SPECTRUM:
+            raise InputError("For spectra, use the pipeline 'cwt | split', or the command deconvolve.")
         if per_trace or deconvolve:
             raise InputError(
                 f"Per-trace areas and deconvolution while picking are for chromatograms, not a {source.kind}."

@@ -11,8 +11,10 @@ from peakjury.core.traces import Traces
 from peakjury.core.walk import descend, highest
 from peakjury.grouping.boundaries import locate
 
-FLAGS = ("truncated", "saturated", "gap", "few_points", "spike", "no_baseline", "negative", "mended", "inferred")
-FLAGS += ("deconvolved", "fit_failed")
+FLAGS = (
+    *("truncated", "saturated", "gap", "few_points", "spike", "no_baseline", "negative", "mended", "inferred"),
+    *("deconvolved", "fit_failed"),
+)
 _TRUNCATED, _SATURATED, _GAP, _FEW_POINTS, _SPIKE, _NO_BASELINE, _NEGATIVE = (1 << bit for bit in range(7))
 
 

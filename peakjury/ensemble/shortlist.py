@@ -49,7 +49,7 @@ class Shortlist:
 
     def with_inferred(self, groups: np.ndarray, time: np.ndarray, score: float) -> Self:
         """Add one candidate, of which nothing was seen, to each of the given groups."""
-        new = {"time": time, "score": score, "member": -1}
+        new: dict[str, np.ndarray | float] = {"time": time, "score": score, "member": -1}
         columns = (
             np.insert(getattr(self, field.name), self.at[groups + 1], new.get(field.name, 0), axis=0)
             for field in fields(self)[1:]

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 import pyarrow as pa
@@ -21,7 +21,9 @@ from peakjury.formats.detect import detect_kind, list_files
 from peakjury.formats.options import ReadOptions
 from peakjury.formats.traces import iter_traces
 
-Data = StrPath | Iterable[StrPath] | pd.DataFrame | pa.Table | Spectrum | Map | Iterable[Spectrum] | Iterable[Map]
+Data: TypeAlias = (
+    StrPath | Iterable[StrPath] | pd.DataFrame | pa.Table | Spectrum | Map | Iterable[Spectrum] | Iterable[Map]
+)
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,9 +20,9 @@ def choose_witnesses(code: np.ndarray, confidence: np.ndarray) -> tuple[np.ndarr
 @kernel
 def pattern_angle(one: np.ndarray, other: np.ndarray) -> float:
     """Return the Hellinger distance of two fragment patterns: 0 where equal, 1 where they share no trace."""
-    total = 0
+    total = 0.0
     for slot in range(len(one)):
-        total += (np.int32(one[slot]) - np.int32(other[slot])) ** 2
+        total += (float(one[slot]) - float(other[slot])) ** 2
     return float(np.sqrt(0.5 * total) / 255.0)
 
 

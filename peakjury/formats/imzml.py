@@ -143,7 +143,7 @@ def _counts(parser: Any, stream: BinaryIO, path: StrPath, axis: np.ndarray, scat
     """Fill the matrix in place: growing it by ``resize`` never holds two copies."""
     edges = np.sqrt(axis[1:] * axis[:-1]) if scatter else axis[:-1]
     data, indices = np.empty(1 << 16, np.float32), np.empty(1 << 16, np.int32)
-    at, last, channel = np.zeros(len(parser.coordinates) + 1, np.int64), None, np.empty(0)
+    at, last, channel = np.zeros(len(parser.coordinates) + 1, np.int64), None, np.empty(0, np.int64)
     spectra = zip(
         _arrays(stream, parser.mzOffsets, parser.mzLengths, parser.mzPrecision, path),
         _arrays(stream, parser.intensityOffsets, parser.intensityLengths, parser.intensityPrecision, path),

@@ -59,7 +59,7 @@ def read_spectra(path: StrPath) -> list[Spectrum]:
         parts = table.groupby(name, sort=False)
         return [_spectrum(str(run), part, axes[0], intensities[0], path) for run, part in parts]
     run = run_name(path)
-    spectra = []
+    spectra: list[Spectrum] = []
     for axis, column in zip(axes, intensities, strict=True):
         unnamed = isinstance(column, int) or _INTENSITY.fullmatch(_word(column))
         label = run if len(intensities) == 1 else f"{run}:{len(spectra) + 1}" if unnamed else str(column)

@@ -67,7 +67,7 @@ def _draw_peaks(
     passed, channel = np.cumsum(1.0 / typical), np.arange(len(typical))
     place = np.cumsum(6.0 + rng.exponential(_PEAK_SPACING - 6.0, int(passed[-1] / 6.0)))
     place = place[place < passed[-1] - 6.0]
-    height = np.exp(rng.uniform(*np.log(heights), len(place)))
+    height = np.exp(rng.uniform(np.log(heights[0]), np.log(heights[1]), len(place)))
     paired = np.flatnonzero(rng.random(len(place)) < shoulders)
     beside = place[paired] + rng.choice([-1.0, 1.0], len(paired)) * rng.uniform(1.0, 2.0, len(paired))
     apex = np.interp(np.concatenate([place, beside]), passed, channel)

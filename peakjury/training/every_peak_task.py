@@ -84,7 +84,7 @@ class EveryPeakTask(Task):
         members = table.portfolio("quality", signals)
         if method == "single":
             return members[:1], None
-        quality = table.columns["quality"][np.ix_(members, signals)].T
+        quality = table.columns["quality"][members][:, signals].T
         features = np.repeat(self._features[signals, None], len(members), axis=1)
         # How hard a signal is for all members says nothing on which to choose.
         return members, fit_selector(features, quality - quality.mean(axis=1, keepdims=True))

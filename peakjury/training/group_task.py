@@ -65,17 +65,19 @@ class GroupTask(Task):
         for k in np.unique(fold):
             taught = with_template([grid[index] for index in learning], self.examples[(fold != k) | (fold == k).all()])
             shares.append((learning, taught, fold == k))
-        cells: list[tuple[list[int], np.ndarray]] = []
+        cells: list[tuple[np.ndarray, np.ndarray]] = []
 
         def jobs() -> Iterator[tuple[object, ...]]:
             for rows, groups in self.study.batches():
                 for indices, pipelines, wanted in shares:
                     own = np.flatnonzero((signal[rows] >= 0) & wanted[signal[rows]])
                     if len(own) and indices:
-                        cells.append((indices, signal[rows][own]))
+                        cells.append((np.array(indices), signal[rows][own]))
                         yield groups.take(own), self.truth.iloc[rows.start + own], pipelines
 
-        columns = {name: np.zeros((len(grid), len(fold)), kind) for name, kind in COLUMNS.items()}
+        columns: dict[str, np.ndarray] = {
+            name: np.zeros((len(grid), len(fold)), kind) for name, kind in COLUMNS.items()
+        }
         total = (len(self.study.batch_at) - 1) * sum(bool(indices) for indices, _, _ in shares)
         for number, scored in enumerate(self.study.workers.map(score_groups, jobs(), task, total)):
             for name, values in scored.items():
@@ -100,12 +102,12 @@ class GroupTask(Task):
         if method == "thesis":
             recall = self.table.mean("found", peaked)
             members, features = np.flatnonzero(recall == recall.max()).tolist(), self._thesis_features
-            selector = fit_thesis_selector(features[signals], cells["candidates"][np.ix_(members, signals)].T)
+            selector = fit_thesis_selector(features[signals], cells["candidates"][members][:, signals].T)
         else:
             members = self.table.portfolio("quality", peaked)
             portfolio = self._members(members, signals)
             features = np.concatenate(self.study.map(member_features, lambda _: (portfolio,)))[self.groups]
-            selector = fit_selector(features[peaked], cells["quality"][np.ix_(members, peaked)].T.astype(float))
+            selector = fit_selector(features[peaked], cells["quality"][members][:, peaked].T.astype(float))
         choice = np.concatenate([selector.choose(part) for part in np.array_split(features, len(features) // 2048 + 1)])
         return members, selector, np.array(members)[choice]
 

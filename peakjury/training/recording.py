@@ -1,6 +1,7 @@
 """What ``train`` and ``evaluate`` put in MLflow."""
 
 import tempfile
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -35,9 +36,7 @@ def record_results(run: Run, leaderboard: pd.DataFrame, validation: Validation |
 
     run.table("leaderboard", leaderboard)
     for role in ("filter", "detector", "grouping"):
-        run.artifact(
-            f"recall_precision_by_{role}.png", lambda path, by=role: plot_recall_precision(leaderboard, by, path)
-        )  # type: ignore[misc]
+        run.artifact(f"recall_precision_by_{role}.png", partial(plot_recall_precision, leaderboard, role))
     run.metrics({f"best_pipeline.{name}": value for name, value in _figures(leaderboard.iloc[0]).items()})
     if validation:
         run.table("out_of_fold", validation.scores)

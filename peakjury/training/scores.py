@@ -45,7 +45,7 @@ class ScoreTable:
         """Choose complementary pipelines: each adds most to the mean of the best value that any member has."""
         members = list(start)
         while len(members) < min(MOST_MEMBERS, len(self.pipelines)):
-            best = self.columns[name][np.ix_(members, signals)].max(axis=0, initial=0).astype(np.float32)
+            best = self.columns[name][members][:, signals].max(axis=0, initial=0).astype(np.float32)
             # Among equal gains, the pipeline that is better alone wins.
             means = self.mean(name, signals, best) + 1e-4 * self.mean(name, signals)
             means[members] = -np.inf

@@ -94,7 +94,8 @@ def train(
     ):
         every = np.arange(len(task.units))
         settings = {"grid": str(grid), "match": match, "folds": folds, "tune": tune, "seed": seed}
-        by = "molecule" if task.units["molecule"].iloc[task.peaked(every)].nunique() > 1 else "run"
+        several = source.kind == Kind.CHROMATOGRAM and task.units["molecule"].iloc[task.peaked(every)].nunique() > 1
+        by = "molecule" if several else "run"
         fold = assign_folds(task.units[by], max(folds, 1), seed)
         about = recording.describe(run, task, len(pipelines), settings | {"by": by})
         task.score(pipelines, fold)
