@@ -9,6 +9,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +20,7 @@ import pyarrow.parquet as pq
 from peer import SMOOTHINGS, peer_picks
 
 import peakjury
+from peakjury.core.convolve import gaussian_smooth
 
 
 def seconds(work: Callable[[], object], repeats: int = 3) -> float:
@@ -29,6 +31,17 @@ def seconds(work: Callable[[], object], repeats: int = 3) -> float:
         work()
         times.append(time.perf_counter() - start)
     return min(times)
+
+
+def ceiling() -> float:
+    """Return what two cores gain on this machine where nothing is shared."""
+    values, at, sigma = np.ones(100_000, np.float32), np.array([0, 100_000]), np.array([4000.0])
+
+    def work(_: int = 0) -> None:
+        gaussian_smooth(values, at, sigma)
+
+    with ThreadPoolExecutor(2) as pool:
+        return 2 * seconds(work, 5) / seconds(lambda: list(pool.map(work, range(2))), 5)
 
 
 def enlarge(plasma: Path, out: Path, copies: int, renamed: str) -> Path:
@@ -90,6 +103,7 @@ def main(data: Path, parts: list[str], scratch: Path) -> None:
         print(f"  {1120 * peer / alone:.0f} times as fast per pipeline; two cores: {alone / train(2):.2f} times one")
     if "cores" in parts:
         print(f"pick on two cores, {10 * groups} groups: {pick(tenfold) / pick(tenfold, 2):.2f} times one")
+        print(f"  two copies of a pure compiled loop at once: {ceiling():.2f} times one")
     if "scaling" in parts:
         larger = {"groups": tenfold, "runs": enlarge(plasma, scratch / "runs", 10, "run")}
         for name, path in (larger | {"length": lengthen(plasma, scratch / "long.parquet", 10)}).items():

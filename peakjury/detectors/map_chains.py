@@ -23,7 +23,7 @@ _PASSED_SKEW = 0.473
 _RIPPLE = 0.02
 """The share of the reactant ion peak's tail by which it wavers with no analyte there."""
 _CLEAR = 3.0
-"""The strength beyond which a coarser scale no longer places an apex better."""
+"""The strength beyond which a coarser scale places an apex no better."""
 
 
 @dataclass(frozen=True)

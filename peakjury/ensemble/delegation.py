@@ -48,7 +48,7 @@ def _pick_batch(groups: Groups, model: Model, wanted: Wanted) -> dict[str, np.nd
     rank = np.arange(len(peaks)) - peaks.at[group]
     votes = np.transpose([rank == 0, 1 / (rank + 1), peaks.score / np.maximum(peaks.score[peaks.at[group]], 1e-30)])
     pool = Pool(peaks.at, peaks.apex, np.zeros(len(peaks), np.int16), votes, peaks.at[:-1, None])
-    confidence = shares(model.judges.evidence.score(weigh(groups, pool).features), peaks.at, True)
+    confidence = shares(weigh(groups, pool).scores(model.judges.evidence), peaks.at, True)
     rows = np.flatnonzero(rank < wanted.candidates)
     kept, more = peaks.keep(rows), {"confidence": confidence[rows], "pipeline": choice[group[rows]]}
     more["reason"] = (rank[rows] == 0).astype(np.int8)

@@ -8,6 +8,7 @@ from peakjury.core.groups import Groups
 from peakjury.core.jit import kernel
 from peakjury.core.ragged import row_of
 from peakjury.core.walk import half_height, highest, lowest
+from peakjury.ensemble.network import Network
 from peakjury.ensemble.pool import Pool
 from peakjury.filters.combine import GeometricMean
 from peakjury.filters.smoothing import Gauss
@@ -39,6 +40,7 @@ _MEASURED = (
     *("bell_mean", "bell_sum", "prominence", "valley", "spike", "library_angle"),
     *("of_sum", "of_consensus", "consensus_sn", "height", "left", "right"),
 )
+_SPIKE_SCORE = np.float32(-4.0)
 _SMOOTH, _COMBINE = Gauss(0.7), GeometricMean()
 
 
@@ -53,6 +55,13 @@ class Evidence:
     left: np.ndarray
     """Where the peak is half as high, in points; as is ``right``."""
     right: np.ndarray
+    spike: np.ndarray
+    """Whether it is a strong signal in a single scan, where peaks take several."""
+
+    def scores(self, judge: Network) -> np.ndarray:
+        """Return each candidate's log-odds. Spikes are too rare in training data to be left to the network."""
+        scores = judge.score(self.features)
+        return np.where(self.spike, np.minimum(scores, _SPIKE_SCORE), scores)
 
 
 def weigh(groups: Groups, pool: Pool) -> Evidence:
@@ -108,8 +117,10 @@ def weigh(groups: Groups, pool: Pool) -> Evidence:
         "lone_voter": np.full(len(group), 1 / pool.favourite.shape[1]),
         "window": np.log(np.clip(last / width, 2, 400)),
     }
+    # Smoothing lowers a single point to 1 / (0.74 width) of its height.
+    spike = (found["sn_sum"] > np.log1p(10)) & (found["spike"] > np.clip(0.8 * (0.74 * width - 1), 0.9, 3.2))
     features = np.array([found[name] for name in FEATURES], np.float32).T
-    return Evidence(np.ascontiguousarray(features), pattern, log_height, left, right)
+    return Evidence(np.ascontiguousarray(features), pattern, log_height, left, right, spike)
 
 
 @kernel

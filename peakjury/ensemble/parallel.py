@@ -14,6 +14,8 @@ from peakjury.core.errors import InputError, log
 
 T = TypeVar("T")
 CONNECT_TIMEOUT_S = 10
+_BAR = threading.Lock()
+"""Held while a bar is shown, so that work nested within it shows none."""
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,7 @@ class Workers:
         self, function: Callable[..., T], arguments: Iterable[tuple[Any, ...]], task: str = "", total: int | None = None
     ) -> Iterator[T]:
         """Yield ``function(*each)`` in order, drawing only a few arguments ahead."""
-        return with_progress(self._results(function, arguments), task, total)
+        return _with_progress(self._results(function, arguments), task, total)
 
     def _results(self, function: Callable[..., T], arguments: Iterable[tuple[Any, ...]]) -> Iterator[T]:
         if self.jobs == 1 and self.client is None:
@@ -46,7 +48,7 @@ class Workers:
 def _on_threads(function: Callable[..., T], arguments: Iterator[tuple[Any, ...]], jobs: int) -> Iterator[T]:
     from joblib import Parallel, delayed, effective_n_jobs
 
-    size = 8 * effective_n_jobs(jobs)
+    size = 20 * effective_n_jobs(jobs)
     with Parallel(jobs, backend="threading", batch_size=1, return_as="generator") as parallel:
         done = size
         while done == size:
@@ -120,12 +122,16 @@ def _connect(scheduler: str) -> Any:
         ) from None
 
 
-def with_progress(items: Iterator[T], task: str, total: int | None = None) -> Iterator[T]:
+def _with_progress(items: Iterator[T], task: str, total: int | None = None) -> Iterator[T]:
     """Show a bar while ``items`` are consumed, if notes are wanted and a terminal is there to show it."""
-    if not (task and log.isEnabledFor(logging.INFO) and sys.stderr.isatty()):
+    shown = task and log.isEnabledFor(logging.INFO) and sys.stderr.isatty()
+    if not (shown and _BAR.acquire(blocking=False)):
         yield from items
         return
     from rich.console import Console
     from rich.progress import track
 
-    yield from track(items, task, total, console=Console(stderr=True), transient=True)
+    try:
+        yield from track(items, task, total, console=Console(stderr=True), transient=True)
+    finally:
+        _BAR.release()

@@ -49,7 +49,7 @@ def _list_batch(
 ) -> tuple[Shortlist, np.ndarray]:
     pool = pool_candidates(propose(portfolio, groups.traces, max(PROPOSALS, count)), groups.traces)
     weighed = evidence.weigh(groups, pool)
-    shortlist, rows = make_shortlist(groups.traces, pool, weighed, judge.score(weighed.features), max(LENGTH, count))
+    shortlist, rows = make_shortlist(groups.traces, pool, weighed, weighed.scores(judge), max(LENGTH, count))
     reason, contested = np.ones(len(groups), np.int8), np.diff(shortlist.at) > 1
     first, second = (weighed.features[rows[shortlist.at[:-1][contested] + rank]] for rank in (0, 1))
     masks = [np.isin(evidence.FEATURES, evidence.TOPICS[topic]) for topic in _OWN_TOPICS]

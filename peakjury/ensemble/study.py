@@ -2,6 +2,7 @@
 
 import pickle
 import tempfile
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from typing import IO, Any, TypeVar
 
@@ -36,6 +37,7 @@ class Study:
         self.workers = workers
         self._batches: list[Groups | int] = []
         self._file: IO[bytes] | None = None
+        self._reading = threading.Lock()
         parts, empty, held = [], [], 0
         pieces = ((piece,) for table in tables for piece in _cut(table))
         for groups, surveyed, lost in workers.map(_prepare, pieces, "Reading"):
@@ -93,8 +95,9 @@ class Study:
 
     def _fetch(self, place: int) -> Groups:
         assert self._file
-        self._file.seek(place)
-        return pickle.load(self._file)
+        with self._reading:
+            self._file.seek(place)
+            return pickle.load(self._file)
 
 
 def _prepare(table: pa.Table) -> tuple[Groups | None, pd.DataFrame, list[str]]:

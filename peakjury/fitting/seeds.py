@@ -29,7 +29,7 @@ def curvature_seeds(x: np.ndarray, y: np.ndarray, noise: np.ndarray | None = Non
     """Seed every peak and shoulder at which a cubic smoothing spline of ``y`` bends down beyond chance.
 
     The knots start at every point and are halved again and again, so peaks of any width are found, in linear time.
-    The inflection points give the width. ``noise`` is the deviation at each point, if ``y`` is no longer raw.
+    The inflection points give the width. ``noise`` is the deviation at each point, if ``y`` has been filtered.
     """
     noise = local_noise(y) if noise is None else noise
     even, y = _resample(x, y)

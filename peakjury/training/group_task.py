@@ -42,6 +42,7 @@ class GroupTask(Task):
 
     def __init__(self, study: Study, truth: pd.DataFrame, candidates: int, seed: int) -> None:
         self.study, self.truth, self.candidates, self.seed = study, truth, candidates, seed
+        self.workers = study.workers
         self.groups = np.flatnonzero(truth["labelled"])
         labelled = truth.iloc[self.groups].reset_index(drop=True)
         self.units = labelled[["run", "analyte", "molecule"]].assign(peaks=labelled["present"].astype(int))

@@ -9,6 +9,7 @@ import pandas as pd
 
 from peakjury.core.kind import Kind
 from peakjury.ensemble.model import Model
+from peakjury.ensemble.parallel import Workers
 from peakjury.ensemble.pipeline import Pipeline
 from peakjury.training.scores import ScoreTable
 
@@ -53,6 +54,7 @@ class Task(ABC):
     """What can be tried."""
     restraints: ClassVar[tuple[str, ...]] = ()
     kind: Kind
+    workers: Workers
     units: pd.DataFrame
     """Per signal: ``run``, ``molecule``, and ``peaks``, the number annotated."""
     fingerprint: str

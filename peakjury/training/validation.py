@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from peakjury.ensemble.parallel import with_progress
 from peakjury.training.task import NAMES, Recipe, Task
 
 
@@ -40,8 +39,8 @@ def cross_validate(
 ) -> Validation:
     """Try each fold after training on the others. ``recipe_for`` is given the training signals."""
     splits = [(np.flatnonzero(fold != k), np.flatnonzero(fold == k)) for k in np.unique(fold)]
-    tried = (task.trial(taught, tested, ways, recipe_for(taught), keep) for taught, tested in splits)
-    trials = list(with_progress(tried, "Cross-validating", len(splits)))
+    jobs = [(taught, tested, ways, recipe_for(taught), keep) for taught, tested in splits]
+    trials = list(task.workers.here.map(task.trial, jobs, "Cross-validating", len(jobs)))
     results = {way: pd.concat([trial.results[way] for trial in trials]).sort_index() for way in ways}
     scores = pd.DataFrame([{"method": NAMES[way], **task.summarise(rows)} for way, rows in results.items()])
     return Validation(results, scores, task.join_picks([trial.picks for trial in trials]) if keep else None)

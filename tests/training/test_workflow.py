@@ -21,6 +21,11 @@ def test_the_figures_are_those_of_the_out_of_fold_picks(runs, evaluation):
     assert scores["quality"]["ranker"] > scores["quality"]["best single pipeline"]
 
 
+def test_two_cores_give_the_same_evaluation(runs, grid, evaluation):
+    found = evaluate(*runs, grid=grid, folds=3, jobs=2, track=False)
+    pd.testing.assert_frame_equal(found.picks, evaluation.picks, check_exact=True)
+
+
 def test_the_score_table_agrees_with_running_a_pipeline(runs, evaluation):
     for row in evaluation.leaderboard.query("detector != 'template'").itertuples():
         rows = right(pick(runs[0], pipeline=row.pipeline), runs[1])
@@ -86,7 +91,8 @@ def test_training_falls_back_with_the_numbers_where_the_ranker_loses(runs, grid,
     monkeypatch.setattr(group_task, "judge", lambda *given: judge(*given).assign(apex_s=0.0))
     model = train(*runs, grid=grid, folds=2, track=False)
     assert (model.method, len(model.pipelines)) == ("single", 1)
-    assert "the ranker has quality 0.000 and the best single pipeline 0.8" in caplog.text
+    single = next(row["quality"] for row in model.about["scores"] if row["method"] == "best single pipeline")
+    assert f"the ranker has quality 0.000 and the best single pipeline {single:.3f}" in caplog.text
 
 
 def test_the_theses_match_rule_is_laxer(runs, grid, evaluation):

@@ -10,7 +10,7 @@ _FLOOR = 1e-6
 _BLOCK = 256
 """Bins over which the floor is taken to be constant."""
 _RESOLVED = 5.0
-"""Bins across a peak from which its own shape no longer passes for noise."""
+"""Bins across a peak from which its own shape cannot pass for noise."""
 
 
 def count_size(y: np.ndarray) -> float:
