@@ -6,10 +6,12 @@ import pandas as pd
 from peakjury.core.convolve import gaussian_smooth
 from peakjury.core.jit import kernel
 from peakjury.core.noise import baseline_level
+from peakjury.core.ragged import take_ragged
 from peakjury.core.traces import Traces
 from peakjury.core.walk import half_height
 
 LEAST_POINTS = 2.0
+_SPIKE_POINTS = 1.5
 _STUDY_WEIGHT = 3.0
 """A run's estimate is pulled towards that of all runs as if by this many clear peaks."""
 
@@ -18,6 +20,14 @@ def survey(traces: Traces) -> pd.DataFrame:
     """Measure each group's tallest peak: ``width_s`` at half height, a ``weight`` for how clear it is, and the axis."""
     total = traces.summed
     points, clarity = _tallest(total.values, traces.axis_at, total.noise)
+    if (spiked := np.flatnonzero((points < _SPIKE_POINTS) & (clarity > 10))).size:
+        values, at = take_ragged(total.values, traces.axis_at, spiked)
+        padded = np.pad(values, 1, "edge")
+        despiked = np.median([padded[:-2], values, padded[2:]], axis=0)
+        again, clearer = _tallest(despiked, at, total.noise[spiked])
+        points[spiked], clarity[spiked] = np.where(clearer > 10, again, 1.0), clearer
+    # A spike says nothing of the chromatography.
+    clarity = np.where(points < _SPIKE_POINTS, np.minimum(clarity, 0.1), clarity)
     first, last = traces.axis[traces.axis_at[:-1]], traces.axis[traces.axis_at[1:] - 1]
     count = np.diff(traces.axis_at)
     step = np.where(count > 1, (last - first) / np.maximum(count - 1, 1), 1.0)
@@ -68,8 +78,6 @@ def _tallest(total: np.ndarray, at: np.ndarray, noise: np.ndarray) -> tuple[np.n
             clarity[g] = ratio * np.sqrt(sigma[0])
             width[g] = np.sqrt(max((right - left) ** 2 - (2.355 * sigma[0]) ** 2, 1.0))
             sigma[0] *= 2
-            if (ratio > 20 and width[g] > 1.5) or sigma[0] > len(trace) / 10:
+            if (ratio > 20 and width[g] > _SPIKE_POINTS) or sigma[0] > len(trace) / 10:
                 break
-        if width[g] < 1.5:  # a spike says nothing of the chromatography
-            clarity[g] = min(clarity[g], 0.1)
     return width, clarity

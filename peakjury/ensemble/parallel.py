@@ -3,8 +3,9 @@
 import logging
 import sys
 import threading
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import CancelledError, Future, wait
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from itertools import islice
@@ -35,6 +36,18 @@ class Workers:
     ) -> Iterator[T]:
         """Yield ``function(*each)`` in order, drawing only a few arguments ahead."""
         return _with_progress(self._results(function, arguments), task, total)
+
+    def read_ahead(self, items: Iterable[T]) -> Iterator[T]:
+        """Draw ``items``, none of them ``None``, two ahead on one thread of their own, as database readers need."""
+        if self.jobs == 1:
+            yield from items
+            return
+        source = iter(items)
+        with ThreadPoolExecutor(1) as reader:
+            coming = deque(reader.submit(lambda: next(source, None)) for _ in range(2))
+            while (item := coming.popleft().result()) is not None:
+                coming.append(reader.submit(lambda: next(source, None)))
+                yield item
 
     def _results(self, function: Callable[..., T], arguments: Iterable[tuple[Any, ...]]) -> Iterator[T]:
         if self.jobs == 1 and self.client is None:

@@ -39,7 +39,7 @@ class Study:
         self._file: IO[bytes] | None = None
         self._reading = threading.Lock()
         parts, empty, held = [], [], 0
-        pieces = ((piece,) for table in tables for piece in _cut(table))
+        pieces = ((piece,) for table in workers.read_ahead(tables) for piece in _cut(table))
         for groups, surveyed, lost in workers.map(_prepare, pieces, "Reading"):
             empty += lost
             if groups is not None:

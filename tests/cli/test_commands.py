@@ -68,3 +68,10 @@ def test_every_listed_stage_can_be_pasted_into_a_spec(kind):
 
 def test_every_public_name_exists_and_is_documented():
     assert all(getattr(peakjury, name).__doc__ for name in peakjury.__all__)
+
+
+def test_with_two_cores_a_damaged_file_still_gives_one_message(cli, study):
+    (study / "later.csv").write_text("run,analyte,trace,time_s,intensity\nr,a,y,1,2\nr,a,y,2,much\n")
+    outcome = cli("pick", study / "traces.parquet", study / "later.csv", "--jobs", 2, "--out", study / "picks.csv")
+    assert outcome.status == 2
+    assert "later.csv" in outcome.err

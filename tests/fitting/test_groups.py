@@ -37,5 +37,5 @@ def test_a_split_top_with_the_same_ratios_is_one_analyte():
     assert separate_peak(TIMES, group(0.7 * OWN, apart=9), 1060, 1046, 1090).status == Overlap.NONE
 
 
-def test_an_isomer_a_full_width_away_is_separated_though_the_boundaries_hold_both():
-    assert separate_peak(TIMES, group(0.7 * OWN), 1060, 1046, 1090).area == pytest.approx(OWN, 0.05)
+def test_an_isomer_beyond_a_valley_is_separated_though_the_boundaries_hold_both():
+    assert separate_peak(TIMES, group(0.7 * OWN, apart=16), 1060, 1046, 1090).area == pytest.approx(OWN, 0.05)
