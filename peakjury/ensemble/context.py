@@ -20,6 +20,8 @@ TOPICS = {
 }
 FEATURES = tuple(name for names in TOPICS.values() for name in names)
 INFERRED_SCORE = -8.0
+_CHUNK = 500_000
+"""Candidates aligned at once, which bounds the scratch arrays."""
 _ANCHOR = 0.7
 """The probability from which a pick helps to align the runs."""
 
@@ -53,12 +55,15 @@ class Context:
         group = shortlist.group
         self.seen = shortlist.member >= 0
         self.chance = (shares(shortlist.score, shortlist.at, True) * self.seen).astype(np.float32)
-        self.level = ((shortlist.log_height - level[run[group]]) * self.seen).astype(np.float32)
+        self.level = ((shortlist.log_height - level.astype(np.float32)[run][group]) * self.seen).astype(np.float32)
         scatter = np.where(np.isnan(drift.scatter[run]), width, 1.4 * drift.scatter[run])
         traces = keys["trace_count"].to_numpy()
         window = keys[["first_s", "last_s"]].to_numpy() + np.outer(width, [-3, 3])
         aligned_window = window - drift.delay(run, window.mean(axis=1))[:, None]
-        aligned_time = shortlist.time - drift.delay(run[group], shortlist.time)
+        aligned_time = shortlist.time.copy()
+        for first in range(0, len(group), _CHUNK):
+            rows = slice(first, first + _CHUNK)
+            aligned_time[rows] -= drift.delay(run[group[rows]], shortlist.time[rows])
         self._hearings = [
             (
                 code.astype(np.int64),

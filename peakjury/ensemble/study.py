@@ -20,7 +20,7 @@ from peakjury.ensemble.parallel import Workers
 T = TypeVar("T")
 
 MEMORY_BYTES = 256 * 2**20
-"""Batches beyond this much wait in a nameless temporary file."""
+"""Once there are more than this, all batches wait in a nameless temporary file."""
 BATCH_POINTS = 600_000
 """Enough to hide the cost of calling into the kernels, and few enough to stay near the processor's cache."""
 
@@ -45,13 +45,16 @@ class Study:
             if groups is not None:
                 parts.append(surveyed)
                 held += groups.nbytes
-                self._batches.append(groups if held < MEMORY_BYTES else self._put_away(groups))
+                self._batches.append(groups if self._file is None else self._put_away(groups))
+                if held > MEMORY_BYTES and self._file is None:
+                    self._batches = [self._put_away(each) for each in self._batches if isinstance(each, Groups)]
         if not parts:
             raise InputError("The data hold no trace with a finite time and intensity. Check the export.")
         if empty:
             log.warning("%d groups hold no usable point and are left out: %s.", len(empty), some(empty))
         self.batch_at = offsets([len(part) for part in parts])
         self.keys = keys = pd.concat(parts, ignore_index=True)
+        parts.clear()
         if mended := int(keys["mended"].sum()):
             log.warning(
                 "%d groups had missing values, or unsorted or repeated times. They are flagged 'mended'.", mended
