@@ -119,6 +119,9 @@ def weigh(groups: Groups, pool: Pool) -> Evidence:
     }
     # Smoothing lowers a single point to 1 / (0.74 width) of its height.
     spike = (found["sn_sum"] > np.log1p(10)) & (found["spike"] > np.clip(0.8 * (0.74 * width - 1), 0.9, 3.2))
+    for row in np.flatnonzero(spike):  # a true peak, however narrow, also raises a second point
+        around = np.sort(traces.block(group[row])[:, max(int(left[row]) - 1, 0) : int(right[row]) + 3].sum(axis=0))
+        spike[row] = len(around) > 2 and around[-2] - around[0] < 0.12 * (around[-1] - around[0])
     features = np.array([found[name] for name in FEATURES], np.float32).T
     return Evidence(np.ascontiguousarray(features), pattern, log_height, left, right, spike)
 
