@@ -71,7 +71,7 @@ def lengthen(plasma: Path, out: Path, times: int) -> Path:
 
 
 def command(*arguments: object) -> tuple[float, float]:
-    """Run the command line, and return its wall time and its peak memory in GB."""
+    """Run the command line, and return its wall time and its peak memory in GiB."""
     report = "print(next(line for line in open('/proc/self/status') if 'VmHWM' in line).split()[1])"
     script = f"import atexit; from peakjury.cli.app import main; atexit.register(lambda: {report}); main()"
     start = time.perf_counter()
@@ -121,9 +121,9 @@ def main(data: Path, parts: list[str], scratch: Path) -> None:
             2,
             "--no-track",
         )
-        print(f"train on {56 * groups} groups, two cores: {spent:.0f} s, {memory:.2f} GB", flush=True)
+        print(f"train on {56 * groups} groups, two cores: {spent:.0f} s, {memory:.2f} GiB", flush=True)
         spent, memory = command("pick", enlarge(plasma, scratch / "many", 551, "analyte"), "--out", out, "--jobs", 2)
-        print(f"pick {551 * groups} groups, two cores: {spent:.0f} s, {memory:.2f} GB")
+        print(f"pick {551 * groups} groups, two cores: {spent:.0f} s, {memory:.2f} GiB")
     if "start" in parts:
         print(f"--help: {min(command('--help')[0] for _ in range(5)):.2f} s")
         print(f"pick, start-up included: {min(command('pick', traces, '--out', out)[0] for _ in range(3)):.1f} s")
