@@ -64,7 +64,7 @@ def test_mea(tmp_path):
         (CSV.replace("-90", "x").encode(), "line 7: ' x' is not a number"),
         (CSV.replace("-90", "nan").encode(), "x = 0.5, y = 0.45 is nan"),
         (CSV.replace("1.25", "0.5").encode(), "x goes from 0.5 to 0.5"),
-        (gzip.compress(CSV.encode())[:-20], "cut short"),
+        (gzip.compress(CSV.encode(), mtime=0)[:-20], "cut short"),
         (MEA[:-2], "need 24 bytes, not 22"),
         (MEA[:70], "ends within its header"),
         (MEA.replace(b"100", b"0"), "Chunk sample rate"),

@@ -101,7 +101,7 @@ def test_one_column_settles_the_decimal_mark_of_another(tmp_path):
         ("run,end_s\na,5\n", "no column 'start_s'"),
         ("\n\n", "empty"),
         (bytes(range(256)) * 4, "not text"),
-        (gzip.compress(CLEAN.encode())[:-9], "cut short"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "cut short"),
     ],
 )
 def test_doubtful_tables_are_refused_with_the_place(tmp_path, content, message):
