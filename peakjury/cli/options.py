@@ -27,7 +27,9 @@ Decisions = Annotated[
 Baseline = Annotated[
     list[str] | None,
     typer.Option(
-        metavar="[ANALYTE=]KIND", help="What net areas are net of: auto, level, sloping, skim or zero. May be repeated."
+        metavar="[ANALYTE=]KIND",
+        help="What net areas are net of: auto, level, sloping, drop, valley, tangent, skim, steady, deconvolved or "
+        "zero. May be repeated.",
     ),
 ]
 

@@ -65,7 +65,8 @@ def pick(
         across_runs: Whether an analyte's other runs count as evidence.
         per_trace: Give each trace of a pick its own row, height and area.
         deconvolve: Give a chromatographic peak that overlaps another the area of its own fitted component.
-        baseline: What ``net_area`` is net of: ``auto``, ``level``, ``sloping``, ``skim`` or ``zero``; also by analyte.
+        baseline: What ``net_area`` is net of: ``auto``, ``level``, ``sloping``, ``drop``, ``valley``, ``tangent``,
+            ``skim``, ``steady``, ``deconvolved`` or ``zero``; also by analyte.
         explain: A file to write, with a row for each chromatogram group and each pipeline that integrated its peak:
             ``run, analyte, pipeline, apex_s, start_s, end_s, area, predicted, chosen``.
         all_peaks: Return every peak of each chromatogram, as ``run, analyte, apex_s, start_s, end_s, height, area,

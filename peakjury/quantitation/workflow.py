@@ -66,7 +66,7 @@ def quantify(
             for the results.
         model: A model, its file, or ``models:/NAME@ALIAS``. By default, the bundled one.
         annotations: The analyst's decisions, as a file or a table. They stand, and each analyte's other runs follow.
-        baseline: What areas are net of: ``auto``, ``level``, ``sloping``, ``skim`` or ``zero``; or these by analyte.
+        baseline: What areas are net of: one kind, as for ``pick``, or kinds by analyte.
         curve: ``linear``, ``quadratic`` or ``through_zero``, for analytes of which the sheet says nothing else.
         weighting: ``1``, ``1/x`` or ``1/x2``, likewise. A steeper one gives the low standards more say.
         reject: Whether standards that are off their level are left out of the curve.

@@ -1,4 +1,4 @@
-"""The baseline under a peak: its level beside each boundary, and whether it is level or sloping."""
+"""The kinds of baseline, and those that come from the signal at a peak's boundaries: level, sloping and valley."""
 
 from collections.abc import Mapping
 from typing import Literal, TypeAlias, get_args
@@ -10,16 +10,21 @@ from peakjury.core.errors import InputError, log, some
 from peakjury.core.estimates.noise import noise_level
 from peakjury.core.numerics.jit import kernel
 
-BaselineKind: TypeAlias = Literal["auto", "level", "sloping", "skim", "zero"]
+BaselineKind: TypeAlias = Literal[
+    "auto", "level", "sloping", "skim", "zero", "drop", "valley", "tangent", "steady", "deconvolved"
+]
 BaselineChoice: TypeAlias = BaselineKind | Mapping[str, BaselineKind]
 """One kind for all analytes, or kinds by analyte. The name ``*`` stands for all others."""
 KINDS = get_args(BaselineKind)
+AUTO, LEVEL, SLOPING, SKIM, ZERO, DROP, VALLEY, TANGENT, STEADY, DECONVOLVED = range(len(KINDS))
 
 _EDGE = 0.15
 """The level at a boundary is a mean over this share of the peak's extent, most of it outside the peak."""
+_AT_VALLEY = 0.02
+"""The signal at a boundary is a mean over this share of the peak's extent, to each side."""
 _SIGNIFICANT = 3.0
 """In standard errors: two levels that differ by less are one."""
-_STEADY = 2.5
+_SAME_DRIFT = 2.5
 """A drift goes on beside the peak at its slope under the peak, within this factor. A neighbour's flank does not."""
 _EXACT = 1.6
 """Where another peak hides the drift on one side, the other side must show it within this factor."""
@@ -47,13 +52,6 @@ def warn_of_unused(choice: BaselineChoice, analytes: np.ndarray) -> None:
         log.warning("A baseline is given for %s, which the data lack.", some(unknown))
 
 
-def baseline_kinds(analytes: np.ndarray, drift: np.ndarray, choice: BaselineChoice) -> np.ndarray:
-    """Return an index into ``KINDS`` for each peak: the user's choice for its analyte, else what its ``drift`` says."""
-    voted = np.where(drift > 0, KINDS.index("sloping"), KINDS.index("level"))
-    chosen = chosen_kinds(analytes, choice)
-    return np.where(chosen == KINDS.index("auto"), voted, chosen)
-
-
 def chosen_kinds(analytes: np.ndarray, choice: BaselineChoice) -> np.ndarray:
     """Return the user's choice for each analyte, as an index into ``KINDS``."""
     by_name = choice if isinstance(choice, Mapping) else {"*": choice}
@@ -79,6 +77,16 @@ def edge_levels(
     error = noise * np.sqrt(1 / left_count + 1 / right_count)
     level = min(left, right) + min(0.5 * abs(right - left), 0.5 * _SIGNIFICANT * error)
     return left + slope * (start - left_time), right + slope * (end - right_time), level
+
+
+@kernel
+def valley_levels(time: np.ndarray, trace: np.ndarray, start: float, end: float) -> tuple[float, float]:
+    """Return the values at ``start`` and ``end`` of the line through the signal there."""
+    reach = _AT_VALLEY * (end - start)
+    left, left_time, _ = _mean_between(time, trace, start - reach, start + reach)
+    right, right_time, _ = _mean_between(time, trace, end - reach, end + reach)
+    slope = (right - left) / (right_time - left_time) if right_time > left_time else 0.0
+    return left + slope * (start - left_time), right + slope * (end - right_time)
 
 
 @kernel
@@ -180,7 +188,8 @@ def drift_vote(
         near, near_time, _ = _mean_between(time, total, boundary + side * 0.3 * span, boundary + side * 0.6 * span)
         outer_off = _slope_off(outer - here, outer_time - boundary, slope)
         exact += outer_off < _EXACT
-        if outer_off < _STEADY or (outer > near and _slope_off(near - here, near_time - boundary, slope) < _STEADY):
+        near_off = _slope_off(near - here, near_time - boundary, slope)
+        if outer_off < _SAME_DRIFT or (outer > near and near_off < _SAME_DRIFT):
             steady += 1
         elif one_side and max(outer - slope * (outer_time - boundary), near - slope * (near_time - boundary)) > here:
             hidden += 1

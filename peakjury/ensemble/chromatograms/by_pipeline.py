@@ -13,6 +13,7 @@ from peakjury.ensemble.boundaries.drawing import draw_batch
 from peakjury.ensemble.boundaries.stage import with_network
 from peakjury.ensemble.chromatograms.picks_table import PickOptions, explanation, measure, tabulate
 from peakjury.ensemble.chromatograms.study import Study
+from peakjury.ensemble.chromatograms.ways import baselines_of
 from peakjury.ensemble.metamodel.choice import MetaModel
 from peakjury.ensemble.metamodel.review import Evidence
 from peakjury.ensemble.model import Model, metamodel_of
@@ -93,6 +94,7 @@ def _pick_batch(groups: Groups, model: Model, metamodel: MetaModel, options: Pic
         second_peak=results.of_chosen(results.second_peak),
     )
     more = {"pipeline": results.chosen + choice[own], "reason": (rank[rows] == 0).astype(np.int8)}
+    more["baseline"] = baselines_of(portfolio)[choice[own]]
     return measure(groups, kept.offsets, points, more, judged, options)
 
 

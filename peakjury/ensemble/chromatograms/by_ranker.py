@@ -196,6 +196,7 @@ def _finish_batch(
         "flags": ranking.flags,
         "absent": ranking.absent,
         "drawn": decided,
+        "baseline": metamodel.baselines()[results.chosen],
     }
     listed = _distinct(group, ranking.first[group], apex, bounds)
     offsets = np.searchsorted(listed, ranking.offsets)

@@ -11,16 +11,31 @@ from peakjury.core.numerics.ragged import offsets_of, row_of
 from peakjury.core.numerics.walk import highest
 from peakjury.core.signals.groups import Groups
 from peakjury.core.signals.traces import Traces
-from peakjury.ensemble.chromatograms.baselines import baseline_levels, drift_vote, first_after
+from peakjury.ensemble.chromatograms.baselines import (
+    AUTO,
+    DECONVOLVED,
+    DROP,
+    LEVEL,
+    SKIM,
+    SLOPING,
+    STEADY,
+    TANGENT,
+    VALLEY,
+    ZERO,
+    baseline_levels,
+    drift_vote,
+    first_after,
+    valley_levels,
+)
 from peakjury.ensemble.chromatograms.flags import ends_on_flank, flag, shape_flags, trace_flags
-from peakjury.ensemble.chromatograms.skims import NO_SKIM, SKIM, share_of_start, skim_bend, skim_levels
+from peakjury.ensemble.chromatograms.skims import share_of_start, skim_bend, skim_levels, tangent_points
+from peakjury.ensemble.chromatograms.surroundings import line_around, out_of_dips
 from peakjury.grouping.traces.boundaries import locate
 
-INTENSITIES = ("height", "area", "level", "left", "right", "under_level", "under_slope")
-"""What adds up over a peak's traces: the baseline as a ``level`` and as a slope from ``left`` to ``right``, and the
-area under each. A skim takes the place of the slope."""
+INTENSITIES = ("height", "area", "left", "right", "background")
+"""What adds up over a peak's traces. The baseline runs from ``left`` to ``right``, with ``background`` under it."""
 _TRACE = np.dtype([(name, np.float64) for name in (*INTENSITIES, "noise", "fwhm_s")])
-_PEAK = np.dtype([*((name, np.float64) for name in ("top", "fwhm_s", "drift", "bend")), ("flags", np.int64)])
+_PEAK = np.dtype([*((name, np.float64) for name in ("top", "fwhm_s", "bend")), ("flags", np.int64), ("kind", np.int64)])
 _TOP_REACH = 0.35
 """In typical widths: how far from a peak's smoothed top its highest raw point is sought."""
 _TRUNCATED = flag("truncated")
@@ -34,11 +49,11 @@ class Amounts:
 
     apex: np.ndarray
     """In seconds: the highest raw point near where the peak was found."""
+    bounds: np.ndarray
+    """``[start end, peak]``, in seconds."""
     flags: np.ndarray
     fwhm_s: np.ndarray
     """Of the sum of the traces."""
-    drift: np.ndarray
-    """The peak's vote for a sloping baseline."""
     offsets: np.ndarray
     traces: dict[str, np.ndarray]
     """``INTENSITIES``, ``noise`` and ``fwhm_s``."""
@@ -70,19 +85,25 @@ def measure_amounts(
     points: np.ndarray,
     fixed: np.ndarray | None = None,
     seen: Traces | None = None,
-    skim: np.ndarray | int = NO_SKIM,
+    kind: np.ndarray | int = LEVEL,
+    drawn: np.ndarray | bool = True,
 ) -> Amounts:
     """Return the amounts of peaks given as ``points[apex start end, peak]``. An area is the trapezoid integral in
     seconds, baseline included. Where ``fixed`` is true, the apex moves no further than to the nearest top.
-    The apex and the peak's shape are read in ``seen``, if that is given. ``skim`` says which peaks are skimmed.
+    The apex and the peak's shape are read in ``seen``, if that is given.
+
+    ``kind`` is each peak's kind of baseline. A tangent or steady one narrows the peak, unless it was ``drawn`` so.
     """
     traces = groups.traces
     points = np.array(points, np.float64)
-    bounds = np.array([traces.position(group, each) for each in points[1:]])
     peaks = np.zeros(len(group), _PEAK)
+    peaks["kind"] = kind
     fixed = np.zeros(len(group), bool) if fixed is None else fixed
     total = traces.summed
     seen = seen or traces
+    for k in np.flatnonzero(np.isin(peaks["kind"], (TANGENT, STEADY)) & np.logical_not(drawn)):
+        points[1:, k] = _narrowed(seen, group[k], points[:, k], peaks["kind"][k])
+    bounds = np.array([traces.position(group, each) for each in points[1:]])
     _inspect(
         total.values,
         seen.summed.values,
@@ -95,7 +116,6 @@ def measure_amounts(
         points,
         bounds,
         fixed,
-        np.full(len(group), skim),
         "from_zero" in traces.keys,
         peaks,
     )
@@ -109,10 +129,20 @@ def measure_amounts(
         *(raw.trace_offsets, raw.noise, raw.interval, raw.time, raw.values, raw.offsets),
     )
     records = np.zeros(offsets[-1], _TRACE)
-    _measure_traces(batch, group, apex, bounds, peaks["bend"].copy(), offsets, records, flags)
+    _measure_traces(batch, group, apex, bounds, peaks, offsets, records, flags)
     scale = traces.scale[group][row_of(offsets)]
     per_trace = {name: records[name] * scale for name in (*INTENSITIES, "noise")} | {"fwhm_s": records["fwhm_s"]}
-    return Amounts(apex, flags, peaks["fwhm_s"], peaks["drift"], offsets, per_trace)
+    return Amounts(apex, bounds, flags, peaks["fwhm_s"], offsets, per_trace)
+
+
+def _narrowed(seen: Traces, group: int, points: np.ndarray, kind: int) -> tuple[float, float]:
+    """Return a peak's start and end, moved in to where its baseline meets the signal."""
+    apex, start, end = points
+    own = slice(*seen.axis_offsets[group : group + 2])
+    if kind == TANGENT:
+        return tangent_points(seen.outline[own], round(apex), start, end)
+    total = seen.summed.values[own]
+    return out_of_dips(np.arange(float(len(total))), total, round(apex), start, end, float(seen.summed.noise[group]))
 
 
 def areas(groups: Groups, group: np.ndarray, start: np.ndarray, end: np.ndarray) -> np.ndarray:
@@ -150,11 +180,13 @@ def _inspect(
     points: np.ndarray,
     bounds: np.ndarray,
     fixed: np.ndarray,
-    skim: np.ndarray,
-    one_side: bool,
+    modern: bool,
     out: np.ndarray,
 ) -> None:
-    """Fill ``out`` with what the sum of each peak's traces shows."""
+    """Fill ``out`` with what the sum of each peak's traces shows, and settle each ``kind`` that is left to the signal.
+
+    Only a ``modern`` model, which is any but those of 0.1.0, skims unasked.
+    """
     for k in range(len(group)):
         g = group[k]
         total = totals[axis_offsets[g] : axis_offsets[g + 1]]
@@ -174,14 +206,15 @@ def _inspect(
         found.flags = shape_flags(total, top, floor, height, right - left, start, end, noise[g])
         if height > QUANTIFIABLE_SN * noise[g] and ends_on_flank(outline, start, end, floor, height, right - left):
             found.flags |= _TRUNCATED * (not fixed[k])
-        found.drift = drift_vote(time, raw_total, bounds[0, k], bounds[1, k], height, noise[g], one_side)
+        slopes = drift_vote(time, raw_total, bounds[0, k], bounds[1, k], height, noise[g], modern) > 0
         at_start, at_end, level = baseline_levels(time, raw_total, bounds[0, k], bounds[1, k], noise[g])
-        if skim[k] != NO_SKIM:
-            found.bend = skim_bend(time, raw_total, bounds[0, k], bounds[1, k], noise[g], skim[k] == SKIM)
-        if found.bend:
-            found.drift = 1.0
-        if found.drift <= 0:
+        automatic = found.kind in (AUTO, DECONVOLVED)
+        if found.kind == SKIM or (automatic and modern):
+            found.bend = skim_bend(time, raw_total, bounds[0, k], bounds[1, k], noise[g], not automatic)
+        if not (slopes or found.bend):
             at_start = at_end = level
+        if automatic:
+            found.kind = SKIM if found.bend else SLOPING if slopes else LEVEL
         found.fwhm_s = _fwhm(time, raw_total, bounds[0, k], bounds[1, k], at_start, at_end)
 
 
@@ -206,7 +239,7 @@ def _measure_traces(
     group: np.ndarray,
     apex: np.ndarray,
     bounds: np.ndarray,
-    bend: np.ndarray,
+    peaks: np.ndarray,
     offsets: np.ndarray,
     out: np.ndarray,
     flags: np.ndarray,
@@ -228,12 +261,36 @@ def _measure_traces(
             step = batch.interval[t]
             found = out[offsets[k] + place]
             found.noise = batch.noise[t]
-            found.left, found.right, found.level = baseline_levels(time, trace, start, end, batch.noise[t])
+            left, right, level = baseline_levels(time, trace, start, end, found.noise)
+            found.fwhm_s = _fwhm(time, trace, start, end, left, right)
+            found.left, found.right = _line(time, trace, start, end, found.noise, peaks[k].kind, left, right, level)
             first, last = _integrate(time, trace, apex[k], start, end, step, found)
-            found.fwhm_s = _fwhm(time, trace, start, end, found.left, found.right)
-            if bend[k]:
-                _skim(time, trace, start, end, bend[k], found)
-            flags[k] |= trace_flags(time, trace, first, last, found.level, step, batch.noise[t])
+            if peaks[k].bend:
+                _skim(time, trace, start, end, peaks[k].bend, found)
+            flags[k] |= trace_flags(time, trace, first, last, level, step, batch.noise[t])
+
+
+@kernel
+def _line(
+    time: np.ndarray,
+    trace: np.ndarray,
+    start: float,
+    end: float,
+    noise: float,
+    kind: int,
+    left: float,
+    right: float,
+    level: float,
+) -> tuple[float, float]:
+    """Return the ends of a trace's straight baseline, given those of its sloping one, and its level one."""
+    if kind in (DROP, STEADY):
+        at_start, at_end = line_around(time, trace, start, end, noise, kind == DROP)
+        return (at_start, at_end) if np.isfinite(at_start) else (level, level)
+    if kind in (VALLEY, TANGENT):
+        return valley_levels(time, trace, start, end)
+    if kind == ZERO:
+        return 0.0, 0.0
+    return (level, level) if kind == LEVEL else (left, right)
 
 
 @kernel
@@ -243,14 +300,14 @@ def _skim(time: np.ndarray, trace: np.ndarray, start: float, end: float, bend: f
     if np.isfinite(left):
         found.left = left
         found.right = right
-        found.under_slope = (end - start) * (right + (left - right) * share_of_start(bend))
+        found.background = (end - start) * (right + (left - right) * share_of_start(bend))
 
 
 @kernel
 def _integrate(
     time: np.ndarray, trace: np.ndarray, apex: float, start: float, end: float, step: float, found: Any
 ) -> tuple[int, int]:
-    """Fill one trace's raw value nearest the apex, its area and those under its baselines. Return the points used."""
+    """Fill one trace's raw value nearest the apex, its area and that under its baseline. Return the points used."""
     first = last = nearest = max(first_after(time, start) - 1, 0)
     slope = (found.right - found.left) / (end - start) if end > start else 0.0
     while last + 1 < len(time) and time[last] < end:
@@ -261,8 +318,7 @@ def _integrate(
         # Across a long stretch of zeros that were left out, a point stands for one step only.
         counted = min(until - since, step) if gap > 0.75 * (end - start) and gap > 5 * step else until - since
         found.area += counted * (trace[last] + (trace[last + 1] - trace[last]) * middle / gap)
-        found.under_level += counted * found.level
-        found.under_slope += counted * (found.left + slope * (time[last] - start + middle))
+        found.background += counted * (found.left + slope * (time[last] - start + middle))
         last += 1
         nearest = last if abs(time[last] - apex) < abs(time[nearest] - apex) else nearest
     found.height = trace[nearest] if abs(time[nearest] - apex) <= max(0.25 * (end - start), step) else 0.0

@@ -9,10 +9,9 @@ import pyarrow as pa
 from peakjury.core.numerics.ragged import ragged_rows, row_of
 from peakjury.core.signals.groups import Groups
 from peakjury.core.signals.traces import Traces
-from peakjury.ensemble.chromatograms.baselines import KINDS, BaselineChoice, baseline_kinds, chosen_kinds
+from peakjury.ensemble.chromatograms.baselines import AUTO, DECONVOLVED, BaselineChoice, chosen_kinds
 from peakjury.ensemble.chromatograms.flags import flag, flag_names
 from peakjury.ensemble.chromatograms.measurement import INTENSITIES, Amounts, measure_amounts
-from peakjury.ensemble.chromatograms.skims import NO_SKIM, SKIM, SKIM_IF_RIDER
 from peakjury.ensemble.chromatograms.study import Study
 from peakjury.ensemble.metamodel.choice import Results
 from peakjury.ensemble.metamodel.review import REVIEWS, Evidence
@@ -46,23 +45,26 @@ def measure(
 ) -> dict[str, np.ndarray]:
     """Return the columns of a batch's picks, given as ``points[apex start end, pick]``, with ``more`` added.
 
-    ``seen`` is the signal in which they were found, if that was not the raw one.
+    ``more`` may have the ``flags`` so far, whether each was ``drawn``, and the kind of ``baseline`` that its pipeline
+    lays. ``seen`` is the signal in which they were found, if that was not the raw one.
     """
     traces = groups.traces
     group = row_of(offsets)
     flags = more.get("flags", np.zeros(len(group), np.int64))
     manual = flags & flag("manual") > 0
-    amounts = measure_amounts(groups, group, points, manual, seen, _skims(traces, options.baseline)[group])
+    drawn = more.pop("drawn", np.zeros(len(group), bool))
+    kind = chosen_kinds(traces.keys["analyte"], options.baseline)[group]
+    kind = np.where(kind == AUTO, more.pop("baseline"), kind)
+    amounts = measure_amounts(groups, group, points, manual, seen, kind, drawn)
     columns = {
         "group": group,
         "rank": np.arange(len(group)) - offsets[group] + 1,
         "apex_s": amounts.apex,
-        "start_s": traces.position(group, points[1]),
-        "end_s": traces.position(group, points[2]),
-        "drift": amounts.drift,
+        "start_s": amounts.bounds[0],
+        "end_s": amounts.bounds[1],
     }
-    if options.deconvolve:
-        _deconvolve(groups, columns, amounts, np.flatnonzero(~more.get("drawn", np.zeros(len(group), bool))))
+    if len(overlapped := np.flatnonzero((options.deconvolve | (kind == DECONVOLVED)) & ~drawn)):
+        _deconvolve(groups, columns, amounts, overlapped)
     flags = flags | amounts.flags | traces.keys["ends_early"][group] * flag("ends_early")
     columns |= more | {"flags": flags} | evidence.columns(flags)
     columns["review"] *= columns["rank"] == 1
@@ -73,13 +75,6 @@ def measure(
     rows, _ = ragged_rows(groups.recorded.trace_offsets, group)
     columns = {name: column[row_of(amounts.offsets)] for name, column in columns.items()}
     return columns | amounts.traces | {"trace": groups.recorded.names.take(rows).to_numpy(zero_copy_only=False)}
-
-
-def _skims(traces: Traces, choice: BaselineChoice) -> np.ndarray:
-    """Return for each group whether its peaks are skimmed. Models of 0.1.0 skim only where the user says so."""
-    kind = chosen_kinds(traces.keys["analyte"], choice)
-    automatic = (kind == KINDS.index("auto")) & ("from_zero" in traces.keys)
-    return np.select([kind == KINDS.index("skim"), automatic], [SKIM, SKIM_IF_RIDER], NO_SKIM)
 
 
 def explanation(
@@ -119,7 +114,7 @@ def _deconvolve(groups: Groups, columns: dict[str, np.ndarray], amounts: Amounts
             of_pick = {name: amounts.traces[name][slice(*amounts.offsets[k : k + 2])] for name in INTENSITIES}
             fitted = dict.fromkeys(INTENSITIES, np.zeros(len(aligned)))
             # A trace that is too sparse to fit keeps the share of its net amount that the others keep.
-            for name, below, amount in (("area", "under_level", own.area), ("height", "level", own.height)):
+            for name, below, amount in (("area", "background", own.area), ("height", "right", own.height)):
                 net = np.maximum(of_pick[name] - of_pick[below], 0)
                 fitted[name] = net * amount.sum() / max(net[aligned].sum(), amount.sum(), 1e-30)
                 fitted[name][aligned] = amount
@@ -152,9 +147,8 @@ def tabulate(
         }
         return pa.table(table).to_pandas(use_threads=False).set_axis(group)
     absent = found.get("absent", np.zeros(len(group), bool))
-    kind = baseline_kinds(keys["analyte"][group], found["drift"], options.baseline)
     amounts = {name: found[name] for name in ("height", "area")}
-    net = _net_amounts(found, kind)
+    net = _net_amounts(found)
     masks, mask = np.unique(np.where(absent, flag("manual"), found["flags"]), return_inverse=True)
     table = {
         **names,
@@ -174,15 +168,11 @@ def tabulate(
     return add_q_values(pa.table(table).to_pandas(use_threads=False).set_axis(group), keys["decoy"])
 
 
-def _net_amounts(found: dict[str, np.ndarray], kind: np.ndarray) -> dict[str, np.ndarray]:
-    """Return the columns that depend on each pick's ``kind`` of baseline."""
-
-    def by_kind(level: str, sloping: str) -> np.ndarray:
-        return np.select([kind == KINDS.index("level"), kind != KINDS.index("zero")], [found[level], found[sloping]])
-
-    background = by_kind("under_level", "under_slope")
-    at_start = by_kind("level", "left")
-    at_end = by_kind("level", "right")
+def _net_amounts(found: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Return the columns that depend on the baseline."""
+    background = found["background"]
+    at_start = found["left"]
+    at_end = found["right"]
     along = (found["apex_s"] - found["start_s"]) / np.maximum(found["end_s"] - found["start_s"], 1e-12)
     return {
         "net_area": found["area"] - background,

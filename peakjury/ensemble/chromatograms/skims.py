@@ -1,5 +1,6 @@
-"""The exponential skim: a baseline that continues the tail of a larger neighbour under a peak.
+"""Skims: baselines that cut a small peak off the flank of a larger one.
 
+The tangent skim is straight. The exponential skim continues the flank under the peak.
 It is ``floor + size * exp(-bend * along)``, where ``along`` runs from 0 at the peak's start to 1 at its end.
 """
 
@@ -8,8 +9,6 @@ import numpy as np
 from peakjury.core.numerics.jit import kernel
 from peakjury.ensemble.chromatograms.baselines import first_after
 
-NO_SKIM, SKIM_IF_RIDER, SKIM = range(3)
-"""What is asked for a peak."""
 _BESIDE = 0.5
 _MARGIN = 0.08
 """As shares of the peak's extent: the curve is fitted this far to each side, without what is nearest to the peak."""
@@ -30,6 +29,28 @@ _PARENT = 3.0
 _CURVE_POINTS = 17
 _STRAIGHT = 0.01
 """A baseline is drawn straight if its mean is within this share of its fall from halfway between its ends."""
+
+
+@kernel
+def tangent_points(outline: np.ndarray, top: int, start: float, end: float) -> tuple[float, float]:
+    """Return the points between ``start`` and ``end`` at which a straight line under ``top`` touches the outline."""
+    first = int(np.ceil(start))
+    last = int(end)
+    if not first < top < last:
+        return start, end
+    left = first
+    right = last
+    for _ in range(last - first):
+        before = left, right
+        for i in range(top + 1, last + 1):
+            if (outline[i] - outline[left]) * (right - left) < (outline[right] - outline[left]) * (i - left):
+                right = i
+        for i in range(first, top):
+            if (outline[i] - outline[right]) * (right - left) < (outline[left] - outline[right]) * (right - i):
+                left = i
+        if before == (left, right):
+            break
+    return float(left), float(right)
 
 
 @kernel

@@ -2,6 +2,7 @@
 
 from peakjury.detectors.traces import chains, consensus, derivative, ridges, template
 from peakjury.ensemble.boundaries.stage import LearnedBoundary
+from peakjury.ensemble.chromatograms.ways import WAYS
 from peakjury.ensemble.kinds import Support
 from peakjury.filters.traces import baseline, combine, fourier, multiwavelet, preparation, smoothing, wavelets, zoom
 from peakjury.grouping.traces import boundaries, overlap
@@ -40,6 +41,7 @@ SUPPORT = Support(
         boundaries.Inflection,
         boundaries.FittedShape,
         LearnedBoundary,
+        *WAYS,
     ),
     default_pipeline="gauss | consensus | height",
 )

@@ -10,6 +10,7 @@ from peakjury.core.numerics.stats import logistic
 from peakjury.core.signals.traces import Traces
 from peakjury.ensemble.boundaries.places import MEDIAN
 from peakjury.ensemble.boundaries.stage import with_network
+from peakjury.ensemble.chromatograms.ways import baselines_of
 from peakjury.ensemble.metamodel.features import describe_results
 from peakjury.ensemble.metamodel.members import run_members
 from peakjury.ensemble.metamodel.valleys import off_neighbours
@@ -98,6 +99,10 @@ class MetaModel:
         """Return the meta-model that only judges one member's results."""
         wider = self.with_members((member,))
         return replace(wider, fixed=wider.members.index(member))
+
+    def baselines(self) -> np.ndarray:
+        """Return the kind of baseline of each member, and then that under boundaries that were given."""
+        return baselines_of([*self.members, self.members[self.fixed or USUAL]])
 
     def run(self, cuts: Traces, quantiles: np.ndarray, edges: Network, count: int) -> np.ndarray:
         """Return ``[cut, member, side]`` in points, with the results of the first ``count`` members.
