@@ -24,30 +24,30 @@ OFF_PARTNER = "Its labelled partner elutes at another time"
 OFF_RUNS = "The peak is at another time than in the other runs"
 CONFLICTS = ("", OFF_TAUGHT, OFF_MODEL, OFF_METHOD, OFF_PARTNER, OFF_RUNS)
 """How the sources of a retention time can contradict a pick, or each other."""
-_BY_FLAG = {
+BY_FLAG = {
     "outside_window": "The clear peaks are outside the retention window",
     "unresolved": "Another analyte has the same peak",
     "truncated": "The peak is cut short",
     "saturated": "The top is flat, so the detector may be saturated",
     "fit_failed": "The peak overlaps another and could not be separated",
 }
-_OTHER_PEAK = "Another peak may be the right one"
-_TALLER_PEAK = "The traces hold a much taller peak elsewhere"
-_OTHER_COMPOUND = "The peak may be noise or another compound"
-_SECOND_PEAK = "The boundaries take in a second peak"
-_BOUNDARIES = "The boundaries are uncertain"
-_STRONG_SIGNAL = "Not detected, but the traces hold a strong peak"
-_ENDS_EARLY = "The run ends earlier than the others, so the peak may be missing or cut short"
+OTHER_PEAK = "Another peak may be the right one"
+TALLER_PEAK = "The traces hold a much taller peak elsewhere"
+OTHER_COMPOUND = "The peak may be noise or another compound"
+SECOND_PEAK = "The boundaries take in a second peak"
+BOUNDARIES = "The boundaries are uncertain"
+STRONG_SIGNAL = "Not detected, but the traces hold a strong peak"
+ENDS_EARLY = "The run ends earlier than the others, so the peak may be missing or cut short"
 REVIEWS = (
     *CONFLICTS,
-    _ENDS_EARLY,
-    *_BY_FLAG.values(),
-    _TALLER_PEAK,
-    _OTHER_PEAK,
-    _OTHER_COMPOUND,
-    _SECOND_PEAK,
-    _BOUNDARIES,
-    _STRONG_SIGNAL,
+    ENDS_EARLY,
+    *BY_FLAG.values(),
+    TALLER_PEAK,
+    OTHER_PEAK,
+    OTHER_COMPOUND,
+    SECOND_PEAK,
+    BOUNDARIES,
+    STRONG_SIGNAL,
 )
 
 
@@ -99,15 +99,15 @@ class Evidence:
         unexplained = self.unexplained & undecided
         of_peak = doubtful & undecided & (self.confidence < self.predicted)
         judged = undecided & (detected | unexplained)
-        reasons = {_ENDS_EARLY: undecided & flagged("ends_early")}
+        reasons = {ENDS_EARLY: undecided & flagged("ends_early")}
         reasons |= {text: judged & (self.conflict == CONFLICTS.index(text)) for text in CONFLICTS[1:]}
-        reasons |= {text: judged & flagged(name) for name, text in _BY_FLAG.items()} | {
-            _TALLER_PEAK: detected & unexplained & (self.dominance < 0),
-            _OTHER_PEAK: of_peak & (self.confidence > self.share**2),
-            _OTHER_COMPOUND: of_peak,
-            _SECOND_PEAK: detected & self.second_peak,
-            _BOUNDARIES: doubtful,
-            _STRONG_SIGNAL: ~detected & unexplained,
+        reasons |= {text: judged & flagged(name) for name, text in BY_FLAG.items()} | {
+            TALLER_PEAK: detected & unexplained & (self.dominance < 0),
+            OTHER_PEAK: of_peak & (self.confidence > self.share**2),
+            OTHER_COMPOUND: of_peak,
+            SECOND_PEAK: detected & self.second_peak,
+            BOUNDARIES: doubtful,
+            STRONG_SIGNAL: ~detected & unexplained,
         }
         review = np.select(list(reasons.values()), [*map(REVIEWS.index, reasons)]) * ~self.by_hand
         return {
