@@ -34,6 +34,7 @@ from peakjury.imaging.pca import image_pca as image_pca
 from peakjury.inspection import Inspection as Inspection
 from peakjury.inspection import inspect_files as inspect_files
 from peakjury.quantitation.batch import Quantitation as Quantitation
+from peakjury.quantitation.locking.workflow import lock as lock
 from peakjury.quantitation.workflow import quantify as quantify
 from peakjury.report.components import plot_components as plot_components
 from peakjury.report.plots import plot_picks as plot_picks

@@ -24,6 +24,9 @@ AllPeaks = Annotated[bool, typer.Option("--all-peaks", help="Every peak of each 
 Decisions = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Your decisions. They stand, and each analyte's other runs follow.")
 ]
+Locked = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="A method from `peakjury lock`. It integrates each run on its own.")
+]
 Baseline = Annotated[
     list[str] | None,
     typer.Option(

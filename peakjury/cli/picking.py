@@ -13,6 +13,7 @@ from peakjury.cli.options import (
     Data,
     Decisions,
     Jobs,
+    Locked,
     Scheduler,
     baseline_choice,
     check_output,
@@ -35,6 +36,7 @@ def register(app: typer.Typer) -> None:
             str | None, typer.Option(help="A model file or models:/NAME@ALIAS.  [default: bundled]")
         ] = None,
         annotations: Decisions = None,
+        locked: Locked = None,
         pipeline: Annotated[str | None, typer.Option(metavar="SPEC", help="Use just this pipeline.")] = None,
         candidates: Candidates = 1,
         format: Annotated[Choice, typer.Option(metavar="table|skyline|matrix", help="What to write.")] = "table",
@@ -72,10 +74,13 @@ def register(app: typer.Typer) -> None:
             raise InputError(f"--explain and --out are both {out}. Give each its own file.")
         if explain and explain.resolve() in map(Path.resolve, data):
             raise InputError(f"{explain} is both read and written. Give --explain another name.")
+        if locked and locked.resolve() == out.resolve():
+            raise InputError(f"{out} holds the locked method. Give --out another name.")
         files = list_files(data, check_output(out, annotations, model))
         how: dict[str, Any] = {
             "model": model,
             "annotations": annotations,
+            "locked": locked,
             "pipeline": pipeline,
             "across_runs": across_runs,
             "deconvolve": deconvolve,

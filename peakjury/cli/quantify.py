@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from peakjury.cli.options import Baseline, Choice, Data, Decisions, Jobs, Track, baseline_choice
+from peakjury.cli.options import Baseline, Choice, Data, Decisions, Jobs, Locked, Track, baseline_choice
 from peakjury.cli.printing import print_table
 from peakjury.cli.reading import reads_data
 from peakjury.cli.writing import writes_tables
@@ -14,6 +14,16 @@ from peakjury.formats.options import ReadOptions
 
 if TYPE_CHECKING:
     from peakjury.quantitation.batch import Quantitation
+
+Curve = Annotated[
+    Choice, typer.Option(metavar="linear|quadratic|through_zero", help="Unless the sheet says otherwise.")
+]
+Weighting = Annotated[Choice, typer.Option(metavar="1|1/x|1/x2", help="Unless the sheet says otherwise.")]
+Reject = Annotated[bool, typer.Option(help="Leave standards that are off their level out of the curve.")]
+Limit = Annotated[
+    list[str] | None, typer.Option(metavar="NAME=VALUE", help="Change a check's limit, as in accuracy=20.")
+]
+Assay = Annotated[str | None, typer.Option(metavar="NAME", help="MLflow gathers batches by this.")]
 
 
 def register(app: typer.Typer) -> None:
@@ -37,21 +47,16 @@ def register(app: typer.Typer) -> None:
         model: Annotated[
             str | None, typer.Option("--model", metavar="MODEL", help="A model file or models:/NAME@ALIAS.")
         ] = None,
+        locked: Locked = None,
         baseline: Baseline = None,
-        curve: Annotated[
-            Choice, typer.Option(metavar="linear|quadratic|through_zero", help="Unless the sheet says otherwise.")
-        ] = "linear",
-        weighting: Annotated[
-            Choice, typer.Option(metavar="1|1/x|1/x2", help="Unless the sheet says otherwise.")
-        ] = "1/x2",
-        reject: Annotated[bool, typer.Option(help="Leave standards that are off their level out of the curve.")] = True,
-        limit: Annotated[
-            list[str] | None, typer.Option(metavar="NAME=VALUE", help="Change a check's limit, as in accuracy=20.")
-        ] = None,
+        curve: Curve = "linear",
+        weighting: Weighting = "1/x2",
+        reject: Reject = True,
+        limit: Limit = None,
         report: Annotated[
             Path | None, typer.Option(metavar="PAGE.html", help="The report.  [default: beside --out]")
         ] = None,
-        assay: Annotated[str | None, typer.Option(metavar="NAME", help="MLflow gathers batches by this.")] = None,
+        assay: Assay = None,
         track: Track = True,
         jobs: Jobs = 1,
         *,
@@ -60,19 +65,18 @@ def register(app: typer.Typer) -> None:
         """Turn runs and a sample sheet into concentrations, curves and checks."""
         from peakjury.quantitation import workflow
 
-        if unset := [each for each in limit or () if "=" not in each]:
-            raise InputError(f"--limit is {unset[0]!r}. Give a name and a number, as in accuracy=20.")
         found = workflow.quantify(
             data,
             samples,
             out,
             model=model,
             annotations=annotations,
+            locked=locked,
             baseline=baseline_choice(baseline),
             curve=curve,
             weighting=weighting,
             reject=reject,
-            limits=dict(each.split("=", 1) for each in limit or ()),
+            limits=limit_changes(limit),
             report=report,
             assay=assay,
             track=track,
@@ -81,6 +85,13 @@ def register(app: typer.Typer) -> None:
         )
         print_checks(found)
         typer.echo(f"Wrote {out} and the report {report or out.with_suffix('.html')}.")
+
+
+def limit_changes(given: list[str] | None) -> dict[str, str]:
+    """Return the values of ``--limit`` by name."""
+    if unset := [each for each in given or () if "=" not in each]:
+        raise InputError(f"--limit is {unset[0]!r}. Give a name and a number, as in accuracy=20.")
+    return dict(each.split("=", 1) for each in given or ())
 
 
 def print_checks(found: "Quantitation") -> None:

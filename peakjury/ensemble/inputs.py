@@ -14,8 +14,14 @@ from peakjury.core.files import StrPath
 from peakjury.core.kind import Kind
 from peakjury.core.parallel import Workers
 from peakjury.core.signals.spectrum import Spectrum
+from peakjury.ensemble.chromatograms.picker import StudyPicker
+from peakjury.ensemble.chromatograms.picks_table import PickOptions
 from peakjury.ensemble.chromatograms.study import Study
 from peakjury.ensemble.kinds import EveryPeakSupport, every_peak
+from peakjury.ensemble.locked.method import LockedMethod
+from peakjury.ensemble.locked.picker import LockedPicker
+from peakjury.ensemble.locked.self_test import report_differences
+from peakjury.ensemble.model import Model
 from peakjury.formats.chromatograms.traces import iter_traces, skyline_decimal_mark
 from peakjury.formats.context import reading
 from peakjury.formats.data import Data, Form, sort_data
@@ -25,6 +31,7 @@ from peakjury.formats.names import run_name
 from peakjury.formats.options import ReadOptions
 from peakjury.formats.run_names import folder_prefixes
 from peakjury.formats.skyline.documents import Documents
+from peakjury.formats.tables.table import Source
 from peakjury.formats.unreadable import all_unreadable, skipping
 
 
@@ -39,10 +46,13 @@ class Inputs:
     """Is shown each table of traces as it is read, so that a caller who needs more of them reads no file twice."""
     order: Mapping[str, float] = field(default_factory=dict)
     """The order of injection that a sample sheet states, as ``Study.in_order`` takes it."""
+    locked: LockedMethod | None = None
+    """The method by which the chromatograms are read and picked."""
 
     def traces(self, jobs: int = 1) -> Iterator[pa.Table]:
         """Read chromatograms, a few thousand whole groups at a time."""
-        for table in iter_traces(self.items, self.options, jobs):
+        tables = iter_traces(self.items, self.options, jobs)
+        for table in self.locked.applied_to(tables) if self.locked else tables:
             if self.observe:
                 self.observe(table)
             yield table
@@ -52,6 +62,10 @@ class Inputs:
         """Read chromatograms."""
         with closing(Study(self.traces(workers.jobs), workers)) as study:
             yield study.in_order(self.order)
+
+    def picker(self, study: Study, model: Model, options: PickOptions) -> StudyPicker:
+        """Return what picks the chromatograms."""
+        return LockedPicker(study, model, options, self.locked) if self.locked else StudyPicker(study, model, options)
 
     @cached_property
     def documents(self) -> Documents:
@@ -97,11 +111,17 @@ def _read(kind: EveryPeakSupport, path: Path, prefix: str) -> list[Any]:
 
 
 def recognise(
-    data: Data | Inputs, options: ReadOptions | None = None, beside: StrPath | None = None, named: Collection[str] = ()
+    data: Data | Inputs,
+    options: ReadOptions | None = None,
+    beside: StrPath | None = None,
+    named: Collection[str] = (),
+    locked: Source | None = None,
 ) -> Inputs:
     """Find the kind of ``data``. ``beside`` and ``named`` are for ``list_files``."""
     if isinstance(data, Inputs):
         return data
+    if locked is not None:
+        return _with_locked(data, options, beside, named, LockedMethod.read(locked))
     given = sort_data(data)
     if given.form is Form.TABLES:
         return Inputs(Kind.CHROMATOGRAM, given.table(), options)
@@ -111,3 +131,13 @@ def recognise(
         files = list_files(given.items, beside, named)
         kind = detect_kind(files, options)
     return Inputs(kind, [file for file in files if file not in context.findings.unreadable], options)
+
+
+def _with_locked(
+    data: Data, options: ReadOptions | None, beside: StrPath | None, named: Collection[str], method: LockedMethod
+) -> Inputs:
+    source = recognise(data, method.reading(options), beside, named)
+    if source.kind != Kind.CHROMATOGRAM:
+        raise InputError(f"A locked method is for chromatograms, and the data hold a {source.kind}. Leave it out.")
+    report_differences(method)
+    return replace(source, locked=method)

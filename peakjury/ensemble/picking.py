@@ -13,8 +13,8 @@ from peakjury.ensemble.chromatograms.baselines import BaselineChoice, check_base
 from peakjury.ensemble.chromatograms.decisions import lay_decisions
 from peakjury.ensemble.chromatograms.picker import StudyPicker
 from peakjury.ensemble.chromatograms.picks_table import PickOptions
-from peakjury.ensemble.chromatograms.study import Study
 from peakjury.ensemble.inputs import Inputs, recognise
+from peakjury.ensemble.locked.method import refuse_changes
 from peakjury.ensemble.model import Model, ModelSource, as_ranker, bundled_model, load_model, metamodel_of
 from peakjury.ensemble.peak_lists.picking import pick_peak_lists, pipeline_model
 from peakjury.ensemble.peak_lists.whole_runs import as_whole_runs, hint_at_all_peaks
@@ -24,7 +24,7 @@ from peakjury.formats.chromatograms.skyline_reports import unmarked_decoys
 from peakjury.formats.context import current, obeys_options
 from peakjury.formats.data import Data
 from peakjury.formats.options import ReadOptions
-from peakjury.formats.tables.table import write_table
+from peakjury.formats.tables.table import Source, write_table
 
 
 @obeys_options
@@ -33,6 +33,7 @@ def pick(
     model: ModelSource = None,
     *,
     annotations: StrPath | pd.DataFrame | None = None,
+    locked: Source | None = None,
     pipeline: str | None = None,
     candidates: int = 1,
     across_runs: bool = True,
@@ -59,6 +60,8 @@ def pick(
         data: Files or folders, a table of traces, or ``Spectrum`` or ``Map`` objects.
         model: A model, its file, or ``models:/NAME@ALIAS``. By default, the bundled one.
         annotations: The analyst's decisions, as a file or a table. They stand, and each analyte's other runs follow.
+        locked: A locked method, as a file or a table. It picks and integrates each run on its own, and the model only
+            asks for review.
         pipeline: The spec of one pipeline to use in place of a model. One that begins with ``zoom`` integrates the
             peak that the model chooses.
         candidates: How many peaks of each chromatogram group to return, best first.
@@ -82,7 +85,12 @@ def pick(
     if not 1 <= candidates <= 10_000:
         raise InputError(f"candidates is {candidates}. Give a number from 1 to 10000.")
     check_baseline(baseline)
-    source = recognise(data, options, explain and check_writable(explain))
+    source = recognise(data, options, explain and check_writable(explain), locked=locked)
+    if source.locked:
+        changes = {"pipeline": pipeline, "baseline": baseline != "auto", "deconvolve": deconvolve, "explain": explain}
+        refuse_changes(changes | {"all_peaks": all_peaks, "no_across_runs": not across_runs})
+        if per_trace and candidates > 1:
+            raise InputError("With --locked, give only one of --per-trace and --candidates.")
     model = None if model is None else load_model(model)
     if all_peaks or (model and model.kind == Kind.PEAK_TABLE and source.kind == Kind.CHROMATOGRAM):
         source = as_whole_runs(source)
@@ -112,10 +120,11 @@ def pick(
         if source.kind == Kind.CHROMATOGRAM:
             table = None if annotations is None else read_annotations(annotations)
             with source.study(workers) as study:
-                if model is None and annotations is None and not (options and options.transitions is not None):
+                if model is None and annotations is None and getattr(source.options, "transitions", None) is None:
                     hint_at_all_peaks(study)
+                warn_of_unused(baseline, study.keys["analyte"])
                 wanted = PickOptions(candidates, across_runs, per_trace, deconvolve, baseline)
-                picks = _pick_study(study, chosen, wanted, table, explain)
+                picks = _pick_study(source.picker(study, chosen, wanted), table, explain)
                 if table is not None and (decoys := unmarked_decoys(table, study.keys.frame("run", "analyte"))):
                     picks.attrs["decoys"] = decoys
             if unreadable := current().findings.unreadable:
@@ -138,16 +147,13 @@ def pick(
         return pick_peak_lists(source, chosen, annotations, workers)
 
 
-def _pick_study(
-    study: Study, model: Model, options: PickOptions, annotations: pd.DataFrame | None, explain: StrPath | None
-) -> pd.DataFrame:
+def _pick_study(picker: StudyPicker, annotations: pd.DataFrame | None, explain: StrPath | None) -> pd.DataFrame:
     """Return the picks of chromatograms, and say what could not be done."""
+    study = picker.study
     keys = study.keys
-    warn_of_unused(options.baseline, keys["analyte"])
     untimed = np.isnan(keys["expected_rt_s"]) & np.isnan(keys["library_time"])
     if unplaced := np.count_nonzero(untimed & np.isfinite(keys["rt_window_s"])):
         log.warning("%d groups have a window but no expected time, so the window has no effect on them.", unplaced)
-    picker = StudyPicker(study, model, options)
     decisions = None if annotations is None else lay_decisions(keys, annotations)
     picks = picker.picks(decisions)
     if explain:

@@ -38,6 +38,7 @@ def quantify_analyte(peaks: Peaks, standard: Peaks | None, design: Design, setti
         design: What the sample sheet says of it.
         settings: The default curve, and the limits.
     """
+    settings = settings.by_analyte.get(design.analyte, settings)
     limits = settings.limits
     responses = measure_responses(peaks, standard, design, limits)
     calibration = calibrate(responses, design, settings)

@@ -80,8 +80,8 @@ def settings_used(found: Quantitation) -> dict[str, str]:
     data_files = {name: file for name, file in found.inputs.items() if name.startswith(DATA_FILE)}
     return {
         **{name: value for name, value in found.inputs.items() if name not in data_files},
-        "default curve": settings.curve,
-        "default weighting": settings.weighting,
+        "default curve": "as locked" if settings.by_analyte else settings.curve,
+        "default weighting": "as locked" if settings.by_analyte else settings.weighting,
         "standards off their level": "dropped" if settings.reject else "kept",
         **{f"limit {name}": f"{value:g}" for name, value in asdict(settings.limits).items()},
         **data_files,

@@ -9,7 +9,7 @@ from datetime import datetime
 from pathlib import Path
 
 from peakjury import __version__
-from peakjury.core.errors import some
+from peakjury.core.errors import InputError, some
 from peakjury.ensemble.chromatograms.baselines import BaselineChoice
 from peakjury.ensemble.inputs import Inputs
 from peakjury.formats.options import ReadOptions
@@ -29,8 +29,8 @@ def inputs_used(source: Inputs, given: Mapping[str, object], baseline: BaselineC
     return {
         "date": datetime.now().astimezone().isoformat(" ", "seconds"),
         "data": some(source.items, _MOST_FILES_NAMED) if isinstance(source.items, list) else "given in memory",
-        **{role: _identify(each) for role, each in given.items()},
-        "baseline": str(baseline),
+        **files_used(given),
+        "baseline": "as locked" if source.locked else str(baseline),
         **{name: str(value) for name, value in options.items() if name != "transitions" and value},
         "version of peakjury": __version__,
         "version of Python": platform.python_version(),
@@ -38,11 +38,32 @@ def inputs_used(source: Inputs, given: Mapping[str, object], baseline: BaselineC
     }
 
 
+def files_used(given: Mapping[str, object]) -> dict[str, str]:
+    """Return each input by its role, and a file with its checksum."""
+    return {role: _identify(each) for role, each in given.items()}
+
+
+def last_saved(source: Inputs) -> dict[str, str]:
+    """Return the size and the time of last change of each file of the runs, without reading it."""
+    states = {str(file): file.stat() for file in _data_files(source) if file.exists()}
+    return {f"file {name}": f"{state.st_size} {state.st_mtime_ns}" for name, state in states.items()}
+
+
+def refuse_changed(before: Mapping[str, str], after: Mapping[str, str]) -> None:
+    """Refuse a result whose inputs changed while it was made, since their checksums would not be of what was read."""
+    for name, state in before.items():
+        if after.get(name) != state:
+            raise InputError(f"The {name} changed while the batch was read. Nothing was written. Run it again.")
+
+
 def data_files_used(source: Inputs) -> dict[str, str]:
     """Return each file of the runs with its checksum. This reads them all once more."""
+    return {f"{DATA_FILE} {number}": _identify(file) for number, file in enumerate(_data_files(source), 1)}
+
+
+def _data_files(source: Inputs) -> list[Path]:
     runs = source.items if isinstance(source.items, list) else []
-    files = [file for run in runs for file in _files_of(run)]
-    return {f"{DATA_FILE} {number}": _identify(file) for number, file in enumerate(files, 1)}
+    return [file for run in runs for file in _files_of(run)]
 
 
 def _files_of(run: Path) -> Iterator[Path]:

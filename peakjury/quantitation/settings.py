@@ -80,6 +80,8 @@ class Settings:
     reject: bool = True
     """Whether standards that are off their level are left out of the curve."""
     limits: Limits = field(default_factory=Limits)
+    by_analyte: Mapping[str, "Settings"] = field(default_factory=dict, hash=False)
+    """Those of a locked method."""
 
     def __post_init__(self) -> None:
         if self.curve not in POWERS:

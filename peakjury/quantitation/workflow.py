@@ -14,6 +14,7 @@ from peakjury.core.files import StrPath, check_writable
 from peakjury.core.kind import Kind
 from peakjury.ensemble.chromatograms.baselines import BaselineChoice
 from peakjury.ensemble.inputs import Inputs, recognise
+from peakjury.ensemble.locked.method import refuse_changes
 from peakjury.ensemble.model import ModelSource
 from peakjury.ensemble.picking import pick
 from peakjury.formats.context import current, obeys_options
@@ -23,9 +24,10 @@ from peakjury.formats.tables.table import Source, write_table
 from peakjury.quantitation.absent import explain_absent, with_absent_rows
 from peakjury.quantitation.batch import Quantitation, quantify_picks
 from peakjury.quantitation.definitions import FIGURES, FLAGS, NOTICE, settings_used
+from peakjury.quantitation.locked_curves import departures, locked_settings
 from peakjury.quantitation.pdf.changes import read_log
 from peakjury.quantitation.pdf.evidence import Evidence
-from peakjury.quantitation.provenance import data_files_used, inputs_used
+from peakjury.quantitation.provenance import data_files_used, files_used, inputs_used, last_saved, refuse_changed
 from peakjury.quantitation.settings import Limits, Settings, curve_name, weighting_name
 from peakjury.quantitation.sheet import SampleSheet, read_sample_sheet
 from peakjury.quantitation.template import sheet_template
@@ -34,6 +36,7 @@ from peakjury.report.quantitation import quantitation_page
 TEMPLATE = "samples.csv"
 _KEY = ["run", "analyte", "trace"]
 METHOD_COLUMNS = [*_KEY, "internal_standard", "quantifier", "library_intensity", "decoy"]
+METHOD_COLUMNS += ["molecule", "precursor_mz", "product_mz"]
 _ENDINGS = (".xlsx", ".pdf", ".csv", ".tsv", ".txt", ".parquet")
 
 
@@ -45,6 +48,7 @@ def quantify(
     *,
     model: ModelSource = None,
     annotations: Source | None = None,
+    locked: Source | None = None,
     baseline: BaselineChoice = "auto",
     curve: Literal["linear", "quadratic", "through_zero"] = "linear",
     weighting: Literal["1", "1/x", "1/x2"] = "1/x2",
@@ -66,6 +70,7 @@ def quantify(
             for the results.
         model: A model, its file, or ``models:/NAME@ALIAS``. By default, the bundled one.
         annotations: The analyst's decisions, as a file or a table. They stand, and each analyte's other runs follow.
+        locked: A locked method, as a file or a table. It settles the integration, the curves and the limits.
         baseline: What areas are net of: one kind, as for ``pick``, or kinds by analyte.
         curve: ``linear``, ``quadratic`` or ``through_zero``, for analytes of which the sheet says nothing else.
         weighting: ``1``, ``1/x`` or ``1/x2``, likewise. A steeper one gives the low standards more say.
@@ -78,22 +83,30 @@ def quantify(
         jobs: Cores to use; -1 for all. The result does not depend on it.
     """
     settings = Settings(curve_name(curve), weighting_name(str(weighting)), reject, Limits.changed(limits or {}))
+    if locked is not None:
+        changes = {"curve": curve != Settings.curve, "weighting": weighting != Settings.weighting}
+        refuse_changes(changes | {"no_reject": not reject, "limit": bool(limits)})
     given = {"sample sheet": samples, "method": options and options.transitions, "annotations": annotations}
+    given |= {} if locked is None else {"locked method": locked}
     out, report = _outputs(out, report, given)
+    given["model"] = model or "bundled"
+    unread = files_used(given)
     with recorded() as said:
-        sheet = None if samples is None else read_sample_sheet(samples)
-        source = recognise(data, options, out, named=runs_of(sheet))
-        if sheet is None and source.documents:
-            given["sample sheet"] = source.documents.only("Without --samples, quantify takes")
-            sheet = read_sample_sheet(given["sample sheet"])
-        source = replace(source, order=sheet.stated_order() if sheet else {})
+        source, sheet = batch_and_sheet(data, samples, options, out, locked)
+        settings = locked_settings(source.locked) if source.locked else settings
+        saved = last_saved(source)
         picks = trace_picks(source, model=model, annotations=annotations, baseline=baseline, jobs=jobs)
         found = quantify_picks(picks, sheet, settings)
         current().warn_of_unused()
+        for warning in departures(source.locked, found.curves) if source.locked else ():
+            log.warning("%s", warning)
     for warning in found.warnings:
         log.warning("%s", warning)
-    inputs = inputs_used(source, given | {"model": model or "bundled"}, baseline)
-    found = found.with_record(inputs | data_files_used(source), said)
+    inputs = inputs_used(source, given, baseline) | data_files_used(source)
+    refuse_changed(unread | saved, inputs | last_saved(source))
+    if samples is None and sheet:
+        inputs |= files_used({"sample sheet": sheet.source})
+    found = found.with_record(inputs, said)
     evidence = None
     if out is not None and out.suffix.lower() == ".pdf":
         folders = [Path(file).parent for file in (annotations, samples) if isinstance(file, str | os.PathLike)]
@@ -112,12 +125,14 @@ def quantify(
 
 
 @obeys_options
-def ratio_matrix(data: Data, *, options: ReadOptions | None = None, **how: Any) -> pd.DataFrame:
+def ratio_matrix(
+    data: Data, *, locked: Source | None = None, options: ReadOptions | None = None, **how: Any
+) -> pd.DataFrame:
     """Return the ratios to the internal standards, with a row per analyte and a column per run.
 
     A cell is empty where the standard is missing. ``how`` goes to ``pick``.
     """
-    found = quantify_picks(trace_picks(recognise(data, options), **how), None, Settings())
+    found = quantify_picks(trace_picks(recognise(data, options, locked=locked), **how), None, Settings())
     paired = found.curves.set_index("analyte")["internal_standard"] != ""
     if not paired.any():
         raise InputError(
@@ -133,6 +148,41 @@ def ratio_matrix(data: Data, *, options: ReadOptions | None = None, **how: Any) 
     return ratios.rename_axis(index="analyte", columns=None).reset_index()
 
 
+def batch_and_sheet(
+    data: Data, samples: Source | None, options: ReadOptions | None, out: Path | None, locked: Source | None = None
+) -> tuple[Inputs, SampleSheet | None]:
+    """Return chromatograms in the sheet's order of injection, and the sheet. A Skyline document has its own."""
+    sheet = None if samples is None else read_sample_sheet(samples)
+    source = recognise(data, options, out, runs_of(sheet), locked)
+    _require_chromatograms(source)
+    if sheet is None and source.documents:
+        sheet = read_sample_sheet(source.documents.only("Without --samples, quantify takes"))
+    return replace(source, order=sheet.stated_order() if sheet else {}), sheet
+
+
+def _require_chromatograms(source: Inputs) -> None:
+    if source.kind != Kind.CHROMATOGRAM:
+        raise InputError(
+            f"Amounts come from chromatograms, and the data hold a {source.kind}. "
+            "To extract them from spectra in mzML, give --transitions."
+        )
+
+
+class TraceRows:
+    """Keeps what the method says of each trace, as the tables are read."""
+
+    def __init__(self) -> None:
+        self._seen: list[pa.Table] = []
+
+    def add(self, table: pa.Table) -> None:
+        """Take note of a table of traces."""
+        self._seen.append(table.select(METHOD_COLUMNS))
+
+    def table(self) -> pd.DataFrame:
+        """Return ``METHOD_COLUMNS`` as ``with_absent_rows`` completes them."""
+        return with_absent_rows(pa.concat_tables(self._seen).to_pandas(), current().findings)
+
+
 def runs_of(sheet: SampleSheet | None) -> list[str]:
     """Return the runs that a sheet names."""
     return [] if sheet is None else [run for run in sheet.rows["run"].unique() if run]
@@ -143,15 +193,10 @@ def trace_picks(source: Inputs, **how: Any) -> pd.DataFrame:
 
     Every trace but a decoy's has a row, with what the method says of it. One without a pick has no apex.
     """
-    if source.kind != Kind.CHROMATOGRAM:
-        raise InputError(
-            f"Amounts come from chromatograms, and the data hold a {source.kind}. "
-            "To extract them from spectra in mzML, give --transitions."
-        )
-    seen: list[pa.Table] = []
-    watched = replace(source, observe=lambda table: seen.append(table.select(METHOD_COLUMNS)))
-    picks = pick(watched, per_trace=True, **how)
-    return with_method(with_absent_rows(pa.concat_tables(seen).to_pandas(), current().findings), picks)
+    _require_chromatograms(source)
+    traces = TraceRows()
+    picks = pick(replace(source, observe=traces.add), per_trace=True, **how)
+    return with_method(traces.table(), picks)
 
 
 def with_method(traces: pd.DataFrame, picks: pd.DataFrame) -> pd.DataFrame:
@@ -199,14 +244,19 @@ def _outputs(
     table = None if out is None else check_writable(out)
     if table and table.suffix.lower() not in _ENDINGS:
         raise InputError(f"Cannot write results as {table}. End the name with one of {some(_ENDINGS, len(_ENDINGS))}.")
-    for role, source in given.items():
-        if table and isinstance(source, str | os.PathLike) and Path(source).resolve() == table.resolve():
-            raise InputError(f"{table} holds the {role}. Give --out another name.")
+    refuse_overwriting(table, given)
     if report is None:
         return table, table and check_writable(table.with_suffix(".html"))
     if Path(report).suffix.lower() not in (".html", ".htm"):
         raise InputError(f"A browser will not open {report} as a page. End the name with .html.")
     return table, check_writable(report)
+
+
+def refuse_overwriting(out: Path | None, given: Mapping[str, object]) -> None:
+    """Refuse to write over one of the files that are ``given`` by their role."""
+    for role, source in given.items():
+        if out and isinstance(source, str | os.PathLike) and Path(source).resolve() == out.resolve():
+            raise InputError(f"{out} holds the {role}. Give --out another name.")
 
 
 def _write_template(found: Quantitation, path: Path) -> None:

@@ -21,7 +21,7 @@ from peakjury.formats.data import Data
 from peakjury.formats.options import ReadOptions
 from peakjury.formats.tables import table as tables
 
-GROUP = ["run", "analyte"]
+GROUP: list[str] = ["run", "analyte"]
 BASELINE = ("baseline_start", "baseline_end")
 COORDINATES = {Kind.SPECTRUM: ["apex_x"], Kind.PEAK_TABLE: ["apex_x"], Kind.MAP: ["apex_y", "apex_x"]}
 """The columns that place a peak, in the order in which they are drawn: across, then up."""

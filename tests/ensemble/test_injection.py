@@ -6,7 +6,7 @@ import pytest
 
 from peakjury import quantify
 from peakjury.core.parallel import Workers
-from peakjury.ensemble import picking
+from peakjury.ensemble import inputs
 from peakjury.ensemble.chromatograms.picker import StudyPicker
 from peakjury.ensemble.chromatograms.study import Study
 from peakjury.formats.chromatograms.traces import iter_traces
@@ -77,6 +77,6 @@ def test_stamps_count_and_the_order_of_files_does_not(tmp_path):
 )
 def test_quantify_prefers_a_sheet_that_numbers_every_run(monkeypatch, sheet, after_s, expected):
     picked = []
-    monkeypatch.setattr(picking, "StudyPicker", lambda study, *rest: picked.append(study) or StudyPicker(study, *rest))
+    monkeypatch.setattr(inputs, "StudyPicker", lambda study, *rest: picked.append(study) or StudyPicker(study, *rest))
     quantify(traces(after_s), pd.DataFrame(sheet).assign(sample_type="unknown"), track=False)
     np.testing.assert_array_equal(injections(picked[0]), expected)

@@ -43,7 +43,8 @@ def cluster(before, after):
 
 
 def valleys(signal):
-    return [TIME[(TIME > a) & (TIME < b)][signal[(TIME > a) & (TIME < b)].argmin()] for a, b in ((141, AT), (AT, 159))]
+    sides = [np.abs(TIME - middle) < 4.5 for middle in (AT - 4.5, AT + 4.5)]
+    return [TIME[side][signal[side].argmin()] for side in sides]
 
 
 @given(before=st.floats(60, 200), after=st.floats(60, 200), slope=st.floats(-0.02, 0.02), seed=SEEDS)
@@ -64,14 +65,18 @@ def test_valley_to_valley_leaves_out_what_is_under_the_line_between_the_valleys(
 
 
 @given(size=st.floats(0.5, 2), seed=SEEDS)
-def test_a_tangent_skim_runs_from_the_valley_along_the_convex_hull(size, seed):
+def test_a_tangent_skim_runs_along_the_convex_hull_from_near_the_valley(size, seed):
     signal = 2 + size * FLANK + PEAK
-    near = (valleys(signal)[0] <= TIME) & (TIME < 190)
-    corners = np.sort(TIME[near][ConvexHull(np.column_stack([TIME[near], signal[near]])).vertices])
-    start, end = corners[corners < AT - 2].max(), corners[corners > AT + 2].min()
+
+    def hull_edge(since):
+        near = (since <= TIME) & (TIME < 190)
+        corners = TIME[near][ConvexHull(np.column_stack([TIME[near], signal[near]])).vertices]
+        return corners[corners < AT - 2].max(), corners[corners > AT + 2].min()
+
     pick = picked(signal, "tangent-skim", seed)
-    assert [pick.start_s, pick.end_s] == pytest.approx([start, end], abs=1.5)
-    assert pick.net_area == pytest.approx(above_the_line(signal, start, end), rel=0.03)
+    least, most = (above_the_line(signal, *hull_edge(since)) for since in (valleys(signal)[0], 130))
+    assert 0.97 * least < pick.net_area < 1.01 * most
+    assert pick.end_s == pytest.approx(hull_edge(130)[1], abs=1.5)
 
 
 @given(size=st.floats(0.5, 1.5), seed=SEEDS)
@@ -122,3 +127,11 @@ def test_a_pipeline_that_finds_the_peak_itself_lays_its_baseline_too():
     ]
     assert areas == pytest.approx([picked(signal, way).net_area for way in ("drop", "valley-to-valley")], rel=0.03)
     assert areas[1] < 0.8 * areas[0]
+
+
+def test_a_trace_that_ends_on_the_peak_gives_no_slope_to_its_baseline():
+    whole = traces(2 + PEAK)
+    cut = table((0.2 * PEAK)[None, TIME < AT - 2], TIME[TIME < AT - 2], run="r", analyte="a").assign(trace="cut")
+    drawn = pd.DataFrame({"run": ["r"], "analyte": "a", "start_s": AT - 8, "end_s": AT + 8})
+    picks = peakjury.pick(pd.concat([whole, cut]), annotations=drawn, baseline="sloping", per_trace=True)
+    assert picks.set_index("trace")["net_area"]["cut"] == pytest.approx(integral(0.2 * PEAK, 140, AT - 2.25), rel=0.1)

@@ -64,9 +64,10 @@ class Recorded:
 class Groups:
     """A batch of groups. The traces of each are in the order of their names.
 
-    ``traces.keys`` has ``run, analyte, molecule, decoy, trace_count``; the method's ``expected_rt_s, rt_window_s,
-    library_time, precursor_mz, lightest_product, heaviest_product``; ``mended`` (points were dropped, sorted or
-    averaged); ``acquired_s``; and ``signature`` (equal where the names of the aligned traces are).
+    ``traces.keys`` has ``run, analyte, molecule, decoy``; ``trace_count`` (those aligned) and ``recorded_count``; the
+    method's ``expected_rt_s, rt_window_s, library_time, precursor_mz, lightest_product, heaviest_product``; ``mended``
+    (points were dropped, sorted or averaged); ``acquired_s``; and ``signature`` (equal where the names of the aligned
+    traces are).
     """
 
     traces: Traces
@@ -258,6 +259,7 @@ def _keys(table: pa.Table, order: np.ndarray, recorded: Recorded) -> Columns:
             "heaviest_product": np.fmax.reduceat(product, starts),
             "lightest_product": np.fmin.reduceat(product, starts),
             "trace_count": np.add.reduceat(recorded.aligned.astype(np.int64), starts),
+            "recorded_count": np.diff(recorded.trace_offsets).astype(np.int32),
             "decoy": _numbers(table, "decoy")[heads] == 1,
             "signature": np.add.reduceat(hashes * recorded.aligned, starts),
         }

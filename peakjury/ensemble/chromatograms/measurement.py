@@ -38,6 +38,8 @@ _TRACE = np.dtype([(name, np.float64) for name in (*INTENSITIES, "noise", "fwhm_
 _PEAK = np.dtype([*((name, np.float64) for name in ("top", "fwhm_s", "bend")), ("flags", np.int64), ("kind", np.int64)])
 _TOP_REACH = 0.35
 """In typical widths: how far from a peak's smoothed top its highest raw point is sought."""
+_FAR = 0.5
+"""Of the peak's extent: a trace with no scan this near to a boundary does not show a slope."""
 _TRUNCATED = flag("truncated")
 _BROAD = 1.5
 """In typical widths: the top of a wider peak is found at its own scale."""
@@ -86,13 +88,10 @@ def measure_amounts(
     fixed: np.ndarray | None = None,
     seen: Traces | None = None,
     kind: np.ndarray | int = LEVEL,
-    drawn: np.ndarray | bool = True,
 ) -> Amounts:
     """Return the amounts of peaks given as ``points[apex start end, peak]``. An area is the trapezoid integral in
     seconds, baseline included. Where ``fixed`` is true, the apex moves no further than to the nearest top.
-    The apex and the peak's shape are read in ``seen``, if that is given.
-
-    ``kind`` is each peak's kind of baseline. A tangent or steady one narrows the peak, unless it was ``drawn`` so.
+    The apex and the peak's shape are read in ``seen``, if that is given. ``kind`` is each one's kind of baseline.
     """
     traces = groups.traces
     points = np.array(points, np.float64)
@@ -101,8 +100,6 @@ def measure_amounts(
     fixed = np.zeros(len(group), bool) if fixed is None else fixed
     total = traces.summed
     seen = seen or traces
-    for k in np.flatnonzero(np.isin(peaks["kind"], (TANGENT, STEADY)) & np.logical_not(drawn)):
-        points[1:, k] = _narrowed(seen, group[k], points[:, k], peaks["kind"][k])
     bounds = np.array([traces.position(group, each) for each in points[1:]])
     _inspect(
         total.values,
@@ -135,14 +132,23 @@ def measure_amounts(
     return Amounts(apex, bounds, flags, peaks["fwhm_s"], offsets, per_trace)
 
 
-def _narrowed(seen: Traces, group: int, points: np.ndarray, kind: int) -> tuple[float, float]:
-    """Return a peak's start and end, moved in to where its baseline meets the signal."""
-    apex, start, end = points
-    own = slice(*seen.axis_offsets[group : group + 2])
-    if kind == TANGENT:
-        return tangent_points(seen.outline[own], round(apex), start, end)
-    total = seen.summed.values[own]
-    return out_of_dips(np.arange(float(len(total))), total, round(apex), start, end, float(seen.summed.noise[group]))
+def narrowed(seen: Traces, group: np.ndarray, points: np.ndarray, kind: np.ndarray, free: np.ndarray) -> np.ndarray:
+    """Return ``points[apex start end, peak]``, with each ``free`` peak that has a tangent or steady baseline ending
+    where that meets the signal.
+    """
+    points = np.array(points, np.float64)
+    total = seen.summed
+    for k in np.flatnonzero(free & np.isin(kind, (TANGENT, STEADY))):
+        own = slice(*seen.axis_offsets[group[k] : group[k] + 2])
+        apex, start, end = points[:, k]
+        if kind[k] == TANGENT:
+            points[1:, k] = tangent_points(seen.outline[own], round(apex), start, end)
+        else:
+            places = np.arange(own.stop - own.start, dtype=float)
+            points[1:, k] = out_of_dips(
+                places, total.values[own], round(apex), start, end, float(total.noise[group[k]])
+            )
+    return points
 
 
 def areas(groups: Groups, group: np.ndarray, start: np.ndarray, end: np.ndarray) -> np.ndarray:
@@ -209,6 +215,8 @@ def _inspect(
         slopes = drift_vote(time, raw_total, bounds[0, k], bounds[1, k], height, noise[g], modern) > 0
         at_start, at_end, level = baseline_levels(time, raw_total, bounds[0, k], bounds[1, k], noise[g])
         automatic = found.kind in (AUTO, DECONVOLVED)
+        if found.kind == STEADY:
+            automatic = np.isnan(line_around(time, raw_total, bounds[0, k], bounds[1, k], noise[g], False)[0])
         if found.kind == SKIM or (automatic and modern):
             found.bend = skim_bend(time, raw_total, bounds[0, k], bounds[1, k], noise[g], not automatic)
         if not (slopes or found.bend):
@@ -263,11 +271,21 @@ def _measure_traces(
             found.noise = batch.noise[t]
             left, right, level = baseline_levels(time, trace, start, end, found.noise)
             found.fwhm_s = _fwhm(time, trace, start, end, left, right)
-            found.left, found.right = _line(time, trace, start, end, found.noise, peaks[k].kind, left, right, level)
+            kind = peaks[k].kind
+            if kind == SLOPING and max(_to_scan(time, start), _to_scan(time, end)) > max(_FAR * (end - start), step):
+                kind = LEVEL
+            found.left, found.right = _line(time, trace, start, end, found.noise, kind, left, right, level)
             first, last = _integrate(time, trace, apex[k], start, end, step, found)
             if peaks[k].bend:
                 _skim(time, trace, start, end, peaks[k].bend, found)
             flags[k] |= trace_flags(time, trace, first, last, level, step, batch.noise[t])
+
+
+@kernel
+def _to_scan(time: np.ndarray, moment: float) -> float:
+    """Return the time from a moment to the nearest scan."""
+    after = first_after(time, moment)
+    return min(abs(moment - time[max(after - 1, 0)]), abs(time[min(after, len(time) - 1)] - moment))
 
 
 @kernel

@@ -50,15 +50,18 @@ class StudyPicker:
         """
         ranked = self.ranked.take(groups)
         study = ranked.listing.study if self.model.method == "ranker" else self.study.take(groups)
-        part = StudyPicker(study, self.model, self.options)
+        part = self._like(study, self.options)
         part.ranked = ranked
         return part
 
     def asking(self, *, candidates: int = 1, per_trace: bool = False) -> "StudyPicker":
         """Return a picker that gives other rows, without finding the candidates again."""
-        picker = StudyPicker(self.study, self.model, replace(self.options, candidates=candidates, per_trace=per_trace))
+        picker = self._like(self.study, replace(self.options, candidates=candidates, per_trace=per_trace))
         picker.ranked = replace(self.ranked, options=picker.options)
         return picker
+
+    def _like(self, study: Study, options: PickOptions) -> "StudyPicker":
+        return StudyPicker(study, self.model, options)
 
     def picks(self, decisions: pd.DataFrame | None = None) -> pd.DataFrame:
         """Return the picks table, indexed by group. ``decisions`` is as ``lay_decisions`` returns it."""

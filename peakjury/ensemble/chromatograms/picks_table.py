@@ -11,10 +11,11 @@ from peakjury.core.signals.groups import Groups
 from peakjury.core.signals.traces import Traces
 from peakjury.ensemble.chromatograms.baselines import AUTO, DECONVOLVED, BaselineChoice, chosen_kinds
 from peakjury.ensemble.chromatograms.flags import flag, flag_names
-from peakjury.ensemble.chromatograms.measurement import INTENSITIES, Amounts, measure_amounts
+from peakjury.ensemble.chromatograms.measurement import INTENSITIES, measure_amounts, narrowed
+from peakjury.ensemble.chromatograms.overlaps import deconvolve
 from peakjury.ensemble.chromatograms.study import Study
 from peakjury.ensemble.metamodel.choice import Results
-from peakjury.ensemble.metamodel.review import REVIEWS, Evidence
+from peakjury.ensemble.metamodel.review import REVIEWS, Evidence, unjudged
 
 TIMES = ("apex_s", "start_s", "end_s")
 _DIGITS = 7
@@ -39,14 +40,15 @@ def measure(
     offsets: np.ndarray,
     points: np.ndarray,
     more: dict[str, np.ndarray],
-    evidence: Evidence,
+    evidence: Evidence | None,
     options: PickOptions,
     seen: Traces | None = None,
 ) -> dict[str, np.ndarray]:
     """Return the columns of a batch's picks, given as ``points[apex start end, pick]``, with ``more`` added.
 
-    ``more`` may have the ``flags`` so far, whether each was ``drawn``, and the kind of ``baseline`` that its pipeline
-    lays. ``seen`` is the signal in which they were found, if that was not the raw one.
+    ``more`` has the kind of ``baseline`` that each one's pipeline lays, and may have the ``flags`` so far, whether it
+    was ``drawn``, and whether its boundaries are ``final`` all the same.
+    ``seen`` is the signal in which they were found, if that was not the raw one.
     """
     traces = groups.traces
     group = row_of(offsets)
@@ -55,7 +57,8 @@ def measure(
     drawn = more.pop("drawn", np.zeros(len(group), bool))
     kind = chosen_kinds(traces.keys["analyte"], options.baseline)[group]
     kind = np.where(kind == AUTO, more.pop("baseline"), kind)
-    amounts = measure_amounts(groups, group, points, manual, seen, kind, drawn)
+    points = narrowed(seen or traces, group, points, kind, ~more.pop("final", drawn))
+    amounts = measure_amounts(groups, group, points, manual, seen, kind)
     columns = {
         "group": group,
         "rank": np.arange(len(group)) - offsets[group] + 1,
@@ -64,9 +67,9 @@ def measure(
         "end_s": amounts.bounds[1],
     }
     if len(overlapped := np.flatnonzero((options.deconvolve | (kind == DECONVOLVED)) & ~drawn)):
-        _deconvolve(groups, columns, amounts, overlapped)
+        deconvolve(groups, group, amounts, overlapped)
     flags = flags | amounts.flags | traces.keys["ends_early"][group] * flag("ends_early")
-    columns |= more | {"flags": flags} | evidence.columns(flags)
+    columns |= more | {"flags": flags} | (evidence.columns(flags) if evidence else unjudged(len(group)))
     columns["review"] *= columns["rank"] == 1
     if not options.per_trace:
         totals = {name: amounts.total(amounts.traces[name]) for name in INTENSITIES}
@@ -96,30 +99,6 @@ def explanation(
         "predicted": results.predicted[pick, pipeline],
         "chosen": pipeline == results.chosen[pick],
     }
-
-
-def _deconvolve(groups: Groups, columns: dict[str, np.ndarray], amounts: Amounts, picks: np.ndarray) -> None:
-    """Replace the amounts of each overlapped one of ``picks`` by those of its own fitted component, which are net."""
-    from peakjury.fitting.groups import Overlap, separate_peak
-
-    traces = groups.traces
-    for k in picks:
-        g = columns["group"][k]
-        place = (float(columns[name][k]) for name in TIMES)
-        own = separate_peak(traces.axis_of(g), traces.block(g).astype(np.float64) * traces.scale[g], *place)
-        if own.status is not Overlap.NONE:
-            amounts.flags[k] |= flag(own.status.value)
-        if own.status is Overlap.DECONVOLVED:
-            aligned = groups.recorded.aligned[slice(*groups.recorded.trace_offsets[g : g + 2])]
-            of_pick = {name: amounts.traces[name][slice(*amounts.offsets[k : k + 2])] for name in INTENSITIES}
-            fitted = dict.fromkeys(INTENSITIES, np.zeros(len(aligned)))
-            # A trace that is too sparse to fit keeps the share of its net amount that the others keep.
-            for name, below, amount in (("area", "background", own.area), ("height", "right", own.height)):
-                net = np.maximum(of_pick[name] - of_pick[below], 0)
-                fitted[name] = net * amount.sum() / max(net[aligned].sum(), amount.sum(), 1e-30)
-                fitted[name][aligned] = amount
-            for name in INTENSITIES:
-                of_pick[name][:] = fitted[name]
 
 
 def tabulate(

@@ -26,6 +26,8 @@ _LEAST_FALL = 10.0
 """In deviations of the noise: how far a tail falls under a peak that rides on it."""
 _PARENT = 3.0
 """The peak whose tail it is has at least so many times the height by which the rider rises."""
+_FLANK = 0.25
+"""Of the peak's extent: a tangent touches the signal at most this far outside its boundaries."""
 _CURVE_POINTS = 17
 _STRAIGHT = 0.01
 """A baseline is drawn straight if its mean is within this share of its fall from halfway between its ends."""
@@ -33,11 +35,18 @@ _STRAIGHT = 0.01
 
 @kernel
 def tangent_points(outline: np.ndarray, top: int, start: float, end: float) -> tuple[float, float]:
-    """Return the points between ``start`` and ``end`` at which a straight line under ``top`` touches the outline."""
+    """Return the points at which a straight line under ``top`` touches the outline.
+
+    They lie between ``start`` and ``end``, or a little further out if one of those is still on the peak's own flank.
+    """
     first = int(np.ceil(start))
     last = int(end)
     if not first < top < last:
         return start, end
+    slope = (outline[last] - outline[first]) / (last - first)
+    for _ in range(int(_FLANK * (last - first))):
+        first -= first > 0 and outline[first - 1] < outline[first] - slope
+        last += last + 1 < len(outline) and outline[last + 1] < outline[last] + slope
     left = first
     right = last
     for _ in range(last - first):

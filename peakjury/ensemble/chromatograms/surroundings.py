@@ -21,6 +21,10 @@ _ON_LINE = 2.5
 """In deviations of a stretch's mean."""
 _QUARTILE_OF_STEPS = 0.45
 """The lower quartile of the differences between numbers of deviation 1."""
+_MOST_WANDER = 2.0
+"""In deviations of the noise: stretches that differ by more are on peaks, and say nothing of the baseline's scatter."""
+_LEAST_SAY = 0.4
+"""A steady baseline needs stretches with this share of the say. Among peaks that touch, it has none."""
 _BELOW = 3.0
 """Under a cluster of peaks, a stretch below the line counts so many times as much against it as one above."""
 _STEP_STRETCHES = 4
@@ -33,7 +37,7 @@ _SIGNIFICANT = 3.0
 def line_around(
     time: np.ndarray, trace: np.ndarray, start: float, end: float, noise: float, cluster: bool
 ) -> tuple[float, float]:
-    """Return the baseline at ``start`` and at ``end``; NaN if too little lies beside the peak.
+    """Return the baseline at ``start`` and at ``end``; NaN if too little of it shows beside the peak.
 
     The baseline of a ``cluster`` runs under all the peaks that touch. Any other ignores dips and steps.
     """
@@ -41,7 +45,8 @@ def line_around(
     along, level, say, points = _stretches(time, trace, start, end, reach)
     if len(level) < _STEP_STRETCHES:
         return np.nan, np.nan
-    deviation = max(quantile(np.abs(level[1:] - level[:-1]), 0.25) / _QUARTILE_OF_STEPS, noise / np.sqrt(points))
+    deviation = quantile(np.abs(level[1:] - level[:-1]), 0.25) / _QUARTILE_OF_STEPS
+    deviation = min(max(deviation, noise / np.sqrt(points)), _MOST_WANDER * noise)
     tolerance = _ON_LINE * deviation
     at_start, rise = _best_line(along, level, say, tolerance, _BELOW if cluster else 1.0)
     for _ in range(2):
@@ -49,6 +54,8 @@ def line_around(
     if cluster:
         return at_start, at_start + rise
     off = level - at_start - rise * along
+    if say[np.abs(off) < tolerance].sum() < _LEAST_SAY * say.sum():
+        return np.nan, np.nan
     before = first_after(along, 0.0)
     left = _step(off[max(before - _STEP_STRETCHES, 0) : before], tolerance)
     right = _step(off[before : before + _STEP_STRETCHES], tolerance)

@@ -56,6 +56,12 @@ def is_detected(confidence: np.ndarray, clear: np.ndarray) -> np.ndarray:
     return confidence >= np.where(clear, _POSSIBLE, _PRESENT)
 
 
+def unjudged(count: int) -> dict[str, np.ndarray]:
+    """Return what ``Evidence.columns`` does, for picks that are judged later."""
+    numbers = dict.fromkeys(("confidence", "area_confidence", "detected"), np.zeros(count))
+    return numbers | {"review": np.zeros(count, np.int8)}
+
+
 @dataclass(frozen=True, eq=False)
 class Evidence:
     """What is known of some picks."""

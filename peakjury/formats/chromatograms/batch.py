@@ -21,7 +21,7 @@ from peakjury.formats.context import current
 from peakjury.formats.detect import format_of, not_data
 from peakjury.formats.io.side_by_side import read_each
 from peakjury.formats.libraries.time_unit import has_unknown_times, judge_times
-from peakjury.formats.libraries.transitions import in_seconds, read_transitions
+from peakjury.formats.libraries.transitions import PARSED, in_seconds, read_transitions
 from peakjury.formats.names import run_name
 from peakjury.formats.readers import Standing
 from peakjury.formats.run_names import below_other_runs, folder_prefixes
@@ -177,7 +177,7 @@ def _parts(
     found = format_of(path)
     if not found.tables:
         raise not_data(path, found, "chromatograms")
-    if listed is not None:
+    if listed is not None and not listed.attrs.get(PARSED):
         log.info(f"{path} names its own analytes, so the transition list is not used for it.")
     rows = 0
     for table in found.tables(path, threads):

@@ -16,6 +16,8 @@ from peakjury.formats.options import SECONDS
 from peakjury.formats.tables.numbers import MISSING
 from peakjury.formats.tables.table import Source, describe, refuse_rows
 
+PARSED = "parsed"
+"""In a table's ``attrs``: it is what ``read_transitions`` returns already."""
 _TEXT = ["analyte", "molecule", "trace", "id", "alias", "group", "group alias", "internal_standard"]
 _PARTS = ["name", "charge", "adduct", "label", "polarity", "ion", "ordinal", "product_charge"]
 _VALUES = ["precursor_mz", "product_mz", "library_intensity", "mobility", "energy", "faims_v"]
@@ -36,6 +38,8 @@ def read_transitions(source: Source, time_unit: str | None = None) -> pd.DataFra
     ``quantifier``; ``expected_rt_s, rt_window_s``; and for times of unknown scale ``library_time, library_window``
     and ``measured_time`` (they are no iRT). ``time_unit`` turns those into seconds. ``place`` is the row's line.
     """
+    if isinstance(source, pd.DataFrame) and source.attrs.get(PARSED):
+        return source
     table = _read(source)
     if "detecting" in table:
         table = table[table["detecting"]]
@@ -66,7 +70,7 @@ def read_transitions(source: Source, time_unit: str | None = None) -> pd.DataFra
     table = _with_names(table.reset_index(drop=True), source)
     table = table.drop_duplicates(["analyte", "id", "precursor_mz", "product_mz", "energy"])
     table = with_standards(table.iloc[np.argsort(pd.factorize(table["analyte"])[0], kind="stable")], describe(source))
-    table["in_ms1"] = _is_precursor(table)
+    table["in_ms1"] = is_precursor(table, table["ion"].str.lower().str.startswith("precursor"))
     if table["measured_time"].any():  # a library of peptides may call its iRT values retention times
         peptides = [Analyte.parse(name).is_surely_peptide for name in table["analyte"].unique()]
         table["measured_time"] = np.mean(peptides) < _PEPTIDE_SHARE
@@ -94,10 +98,10 @@ def _read(source: Source) -> pd.DataFrame:
     return read_traml(source) if root else read_method_table(source)
 
 
-def _is_precursor(table: pd.DataFrame) -> pd.Series:
+def is_precursor(table: pd.DataFrame, named_so: pd.Series) -> pd.Series:
     """Say which rows are for MS1 scans. Skyline lists the precursor and its isotopes as products."""
     shift = table["product_mz"] - table["precursor_mz"]
-    isotope = table["ion"].str.lower().str.startswith("precursor") & shift.between(*_ISOTOPES)
+    isotope = named_so & shift.between(*_ISOTOPES)
     return table["product_mz"].isna() | isotope | (shift.abs() < 1e-4)
 
 

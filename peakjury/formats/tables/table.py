@@ -200,7 +200,7 @@ class _Reader:
 
 def describe(source: Source) -> str:
     """Name a file, or a table in memory, for a message."""
-    return "The table" if isinstance(source, pd.DataFrame) else str(source)
+    return source.attrs.get("file", "The table") if isinstance(source, pd.DataFrame) else str(source)
 
 
 def refuse_rows(table: pd.DataFrame, bad: object, source: Source, problem: str, column: object = None) -> None:

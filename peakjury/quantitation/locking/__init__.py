@@ -1,0 +1,1 @@
+"""Choosing a locked method from a batch with standards."""
