@@ -51,7 +51,8 @@ def one_set(folder: Path) -> dict[str, float]:
     if every.str.contains(REPEATED_QC).any():
         no_qcs = samples[samples["sample_type"] != "qc"]
         ways["locked without the QCs"] = responses(samples, areas(locked(no_qcs, no_qcs["run"]), every))
-        row |= {f"QC CV, {name}": repeated_cv(samples, ways[name]) for name in ("not locked", "locked without the QCs")}
+        compared = ("not locked", "all levels seen", "locked without the QCs")
+        row |= {f"QC CV, {name}": repeated_cv(samples, ways[name]) for name in compared}
     return row
 
 

@@ -26,6 +26,7 @@ _CV_SHARE = 1.1
 _CV_MARGIN = 0.001
 """The QCs' CV may rise by this factor, and this much more, which is less than a few replicates can show."""
 _LEAST_REPLICATES = 3
+"""So many QCs show a scatter, and make one part."""
 _OTHER_PARTS = 4
 """QCs and decisions are left out in at most so many parts, so that many of them do not outweigh the standards."""
 
@@ -113,7 +114,8 @@ def _parts(trial: Trial) -> list[np.ndarray]:
     known = trial.concentration > 0
     parts = [trial.concentration == level for level in np.unique(trial.concentration[known])]
     others = ~known & (trial.drawn | trial.replicated)
-    number = np.cumsum(others) % _OTHER_PARTS
+    count = (others & trial.drawn).sum() + (others & ~trial.drawn).sum() // _LEAST_REPLICATES
+    number = np.cumsum(others) % np.clip(count, 1, _OTHER_PARTS)
     return parts + [others & (number == each) for each in np.unique(number[others])]
 
 
