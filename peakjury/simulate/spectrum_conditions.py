@@ -14,6 +14,7 @@ from peakjury.core.signals.spectrum import Spectrum
 
 _TEMPLATE = np.linspace(-20.0, 20.0, 2001)
 """The axis of a peak's shape, in widths of its Gaussian."""
+_FINER = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,8 +34,7 @@ _Drawn = tuple[np.ndarray, np.ndarray, _Layout]
 
 def simulate_condition(condition: str, seed: int = 0) -> tuple[Spectrum, pd.DataFrame]:
     """Return one of ``SPECTRA`` or ``CHROMATOGRAMS``, and its peaks as ``run, apex_x, fwhm, height, area``."""
-    names = [*SPECTRA, *CHROMATOGRAMS]
-    rng = np.random.default_rng([seed, names.index(condition)])
+    rng = np.random.default_rng([seed, _STREAMS.index(condition)])
     x, measured, peaks = (SPECTRA | CHROMATOGRAMS)[condition](rng)
     kept = ~np.isnan(measured)
     spectrum = Spectrum(f"{condition}_{seed}", x[kept], measured[kept], centroided=False)
@@ -168,6 +168,40 @@ def _counts(rng: np.random.Generator) -> _Drawn:
     return _flight_axis(len(typical)), measured, peaks
 
 
+def _comb(rng: np.random.Generator) -> _Drawn:
+    """ToF-SIMS: a peak at nearly every mass, often of only one to three channels, with heights over five decades.
+
+    Ions are counted. The peaks come closer with mass, until they merge into a background.
+    """
+    masses = int(_between(rng, 60, 500))
+    lightest = rng.choice([0.5, rng.uniform(1, 200)])
+    width = float(_between(rng, 0.5, 4))
+    last_spacing = width * _between(rng, 2.2, 12) + 1.5
+    heaviest = lightest + masses
+    per_root = 2 * np.sqrt(heaviest) * last_spacing
+    channels = int(per_root * (np.sqrt(heaviest) - np.sqrt(lightest)))
+    mass = np.arange(np.ceil(lightest) + 1, heaviest - 1)
+    mass = mass[rng.random(len(mass)) < rng.uniform(0.6, 1.4)]
+    mass = mass + rng.normal(0, 0.02, len(mass))
+    along = (mass - lightest) / masses
+    tallest = _between(rng, 300, 3e5)
+    envelope = tallest * _between(rng, 3 / tallest, 0.3) ** along
+    height = envelope * rng.lognormal(0, _between(rng, 0.3, 2.5) * (1.15 - along))
+    fwhm = width * (0.7 + 0.3 * along) * rng.lognormal(0, 0.12, len(mass))
+    apex = per_root * (np.sqrt(mass) - np.sqrt(lightest))
+    # A channel counts all the ions that arrive while it is open, so the peaks are laid out more finely and summed.
+    shapes = [_shape(rng, rng.uniform(0, 1) * (rng.random() < 0.6))]
+    fine = _lay(_FINER * channels, _FINER * (apex + 0.5) - 0.5, _FINER * fwhm, height, shapes)
+    signal = fine.signal.reshape(channels, _FINER).mean(axis=1)
+    background = _between(rng, 1e-4, 0.2) * ndimage.gaussian_filter1d(signal, 3 * last_spacing)
+    measured = rng.poisson(signal + background + _between(rng, 0.02, 30)).astype(float)
+    if rng.random() < 0.2:  # corrected or averaged, so that single counts no longer show
+        measured *= rng.normal(1, 0.03, channels)
+    seen = np.hypot(fwhm, 1.0)
+    peaks = _Layout(apex, seen, height * fwhm / seen, fine.area / _FINER, signal)
+    return (np.sqrt(lightest) + np.arange(channels) / per_root) ** 2, measured, peaks
+
+
 def _analogue(rng: np.random.Generator, broad: float = 0.0) -> _Drawn:
     """Linear MALDI: a high baseline, with noise that grows with it and may be smoothed or chemical."""
     typical = _widths(rng, 3, 25, 1500 if broad else 800)
@@ -294,9 +328,15 @@ SPECTRA: dict[str, Callable[[np.random.Generator], _Drawn]] = {
     "orbitrap": _orbitrap,
     "thresholded": _thresholded,
     "clean": _clean,
+    "comb": _comb,
 }
 CHROMATOGRAMS: dict[str, Callable[[np.random.Generator], _Drawn]] = {
     "detector": _detector,
     "ion_current": _ion_current,
     "crowd": _crowd,
 }
+_STREAMS = (
+    *("counts", "analogue", "broad", "rectified", "orbitrap", "thresholded", "clean"),
+    *("detector", "ion_current", "crowd", "comb"),
+)
+"""Each condition's place here seeds it. A new one goes at the end, so that the others are drawn as before."""

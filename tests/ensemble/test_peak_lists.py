@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from scipy.integrate import quad
 
+from benchmarks.clear_peaks import count_picks
 from benchmarks.confidence import calibration_error, judged
 from peakjury import InputError, Map, Spectrum, load_model, pick, simulate_map, simulate_spectra, train
 from peakjury.core.estimates.map_scales import with_estimates
@@ -33,6 +34,20 @@ def test_the_model_drops_the_false_picks_of_the_plain_pipeline(condition):
     plain, learned = (judged(Kind.SPECTRUM, cases, pipeline)["true"] for pipeline in ("cwt", None))
     assert (~learned).sum() <= 0.5 * (~plain).sum()
     assert learned.sum() >= 0.93 * plain.sum()
+
+
+def test_a_peak_at_every_mass_is_not_taken_for_noise():
+    cases = [simulate_condition("comb", seed) for seed in range(4)]
+    plain, learned = (judged(Kind.SPECTRUM, cases, pipeline)["true"] for pipeline in ("cwt", None))
+    assert learned.sum() >= 0.97 * plain.sum() > 200
+    assert learned.mean() > 0.98
+
+
+def test_the_clear_peaks_of_real_ion_counts_are_picked_and_noise_is_not(data):
+    counts = count_picks(sorted((data / "spectra" / "alloys_sims" / "raw").iterdir())[::16])
+    assert counts["clear"] > 2000
+    assert counts["clear and picked"] >= 0.95 * counts["clear"]
+    assert counts["on noise"] <= 0.02 * counts["picks"]
 
 
 def test_confidence_is_calibrated():

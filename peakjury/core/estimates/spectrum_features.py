@@ -27,6 +27,10 @@ _CLEAR = 8.0
 """An S/N that the wander of a baseline seldom reaches."""
 _OVER_CLUSTERS = 4.0
 """A narrow peak gives the same coefficient at both scales, and a cluster of them up to so many times that."""
+_SPACINGS = 25
+_EVEN_PERCENT = 35
+_EVEN = 0.02
+"""Of so many changes of the gap, that percentile is taken, since a comb has holes. Less than this is quite even."""
 _TINY = 1e-12
 
 FEATURES = (
@@ -37,7 +41,7 @@ FEATURES = (
     "likeness", "likeness_wide", "top_share", "lesser_drop", "greater_drop", "drop_snr", "net_share",
     "taller_distance", "taller_distance_by_law", "taller_ratio", "taller_dip", "taller_dip_snr", "nearest_distance",
     "zero_distance", "cliff", "measured_share", "measured_around", "end_distance",
-    "share_of_tallest", "place",
+    "share_of_tallest", "place", "counted", "uneven_spacing",
 )  # fmt: skip
 
 
@@ -86,10 +90,25 @@ def candidate_features(profile: Profile, picks: pd.DataFrame) -> pd.DataFrame:
         "nearest_distance": _log_distance(nearest / WIDTH),
         "end_distance": _log_distance(np.minimum(apex, points[-1] - apex) / width),
         "share_of_tallest": np.log(np.maximum(height / height.max(), 1e-6)),
+        "counted": np.full(len(apex), float(profile.counted)),
+        "uneven_spacing": uneven_spacing(picks["apex_x"].to_numpy()),
         "place": apex / max(points[-1], 1),
     }
     features |= _sampling_features(profile, picks["apex_x"].to_numpy(), width * step)
     return pd.DataFrame(features, picks.index)[list(FEATURES)]
+
+
+def uneven_spacing(apex: np.ndarray) -> np.ndarray:
+    """Return by how much the gaps between the candidates around each one differ from gap to gap.
+
+    Peaks at every mass are evenly spaced, and bumps of noise are not.
+    """
+    order = np.argsort(apex)
+    change = np.abs(np.diff(np.log(np.maximum(np.diff(apex[order]), _TINY))))
+    if len(change) < _SPACINGS:
+        return np.zeros(len(apex))
+    usual = ndimage.percentile_filter(np.pad(change, 1, mode="edge"), _EVEN_PERCENT, _SPACINGS, mode="reflect")
+    return np.log(np.clip(usual, _EVEN, 1))[np.argsort(order)]
 
 
 def count_broad_peaks(profile: Profile) -> int:

@@ -39,6 +39,10 @@ class Profile(Traces):
     """The spectrum with every channel filled in."""
     measured: np.ndarray = field(default_factory=_nothing)
     """The positions that the file itself holds."""
+    counted: bool = False
+    """Whether the intensities are counts of ions, whose noise is known and need not be estimated."""
+    dips: np.ndarray = field(default_factory=_nothing)
+    """The points of ``values`` at which a negative dip was filled."""
     centroided: bool = False
     drop_lines: bool = False
     """Whether the baseline runs straight under whole clusters of peaks, as it does in a chromatogram's peak table."""
@@ -85,6 +89,7 @@ def make_profile(spectrum: Spectrum) -> Profile:
         growth=growth,
         source=source,
         measured=np.asarray(spectrum.x, np.float64),
+        counted=count > 0,
         centroided=spectrum.is_centroided,
     )
 
