@@ -20,6 +20,21 @@ def run(name="gc", seed=0):
     return pd.DataFrame({"run": [name], "analyte": "FID", "trace": "FID", "time_s": [TIME], "intensity": [signal]})
 
 
+@pytest.mark.parametrize("apart_s", [-14, 18, 35])
+def test_negative_dips_beside_the_peaks_change_no_area_and_add_no_peak(apart_s):
+    dips = sum(150 * stats.norm.pdf(TIME, at + apart_s, 1.5) for at in APEXES[AREAS < 2000])
+    traces = run()
+    table = pick(traces.assign(intensity=[traces["intensity"][0] - dips]), all_peaks=True)
+    assert table["net_area"].to_numpy() == pytest.approx(AREAS, rel=0.05)
+
+
+def test_small_peaks_among_the_dips_of_a_real_injection_have_the_area_above_zero(data):
+    table = pick(data / "formats" / "andi" / "VARIAN1.CDF", all_peaks=True)
+    for time, area in ((83.2, 0.0068), (94.8, 0.0028), (100.7, 0.0008)):
+        (own,) = table.loc[(table["apex_s"] - time).abs() < 0.5, "net_area"]
+        assert own == pytest.approx(area, abs=0.0005)
+
+
 def test_the_peak_table_has_every_peak_with_its_net_area(tmp_path):
     table = pick(run(), all_peaks=True)
     assert table["apex_s"].to_numpy() == pytest.approx(APEXES, abs=0.3)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import ndimage
 
+from peakjury.core.estimates.dips import without_dips
 from peakjury.core.estimates.point_noise import local_noise
 from peakjury.core.estimates.spectrum_integration import net_areas, points_at
 from peakjury.core.estimates.spectrum_measures import baseline, stretch_of
@@ -33,6 +34,7 @@ def make_run_profile(trace: Spectrum) -> Profile:
     """Return the profile of a whole chromatogram, whose noise is no more than its quiet stretches show.
 
     A spectrum's model takes a crowd of small, smooth peaks for chemical noise. In a chromatogram those are wanted.
+    Negative dips are filled, so that no baseline hangs from them and their edges are no peaks.
     """
     profile = replace(make_profile(trace), drop_lines=True)
     assert profile.source is not None
@@ -45,7 +47,11 @@ def make_run_profile(trace: Spectrum) -> Profile:
     channels = np.gradient(np.interp(profile.axis, x, np.arange(len(x))))
     white = np.interp(profile.axis, x, local_noise(profile.source.intensity / profile.scale[0])) ** 2 / channels
     variance = np.minimum(profile.variance, np.maximum(max(quiet, _LEAST_NOISE) ** 2, white)).astype(np.float32)
-    return replace(profile, variance=variance, noise=np.sqrt(np.median(variance, keepdims=True)))
+    noise = np.sqrt(np.median(variance, keepdims=True))
+    values = without_dips(profile.values, np.sqrt(np.maximum(variance, noise**2)), int(WIDTH))
+    return replace(
+        profile, values=values, dips=np.flatnonzero(values != profile.values), variance=variance, noise=noise
+    )
 
 
 def baseline_noise(trace: Spectrum, width: float) -> float:
@@ -59,7 +65,7 @@ def baseline_noise(trace: Spectrum, width: float) -> float:
 
 
 def settle_boundaries(profile: Profile, picks: pd.DataFrame) -> pd.DataFrame:
-    """Return the picks with each apex on its top, and each end at the baseline or in the valley to the next pick.
+    """Return the picks with each apex on its top, and each end at the baseline, a dip, or the valley to the next pick.
 
     A shoulder has no valley, and is parted from its neighbour where the two were found to cross.
     """
@@ -77,6 +83,8 @@ def settle_boundaries(profile: Profile, picks: pd.DataFrame) -> pd.DataFrame:
         is_valley = top[left] + 1 < valley < top[left + 1] - 1
         limits.append(valley if is_valley else np.clip((end[left] + start[left + 1]) / 2, *apex[left : left + 2]))
     limits.append(len(profile.axis) - 1.0)
+    dips = np.concatenate([[-np.inf], profile.dips, [np.inf]])
+    next_dip = np.searchsorted(dips, apex)
     for peak, stretch in enumerate(stretches):
         net = nets[stretch]
         noise = float(np.sqrt(profile.variance[top[peak]] / stretch))
@@ -84,8 +92,8 @@ def settle_boundaries(profile: Profile, picks: pd.DataFrame) -> pd.DataFrame:
         reach = _LONGEST_TAIL * max(width[peak], 1.0)
         first = descend(net, int(start[peak] + 0.5 * (apex[peak] - start[peak])), -1, level, 3 * noise)
         last = descend(net, int(np.ceil(end[peak] - 0.5 * (end[peak] - apex[peak]))), 1, level, 3 * noise)
-        start[peak] = min(max(first, limits[peak], apex[peak] - reach), apex[peak])
-        end[peak] = max(min(last, limits[peak + 1], apex[peak] + reach), apex[peak])
+        start[peak] = min(max(first, limits[peak], apex[peak] - reach, dips[next_dip[peak] - 1]), apex[peak])
+        end[peak] = max(min(last, limits[peak + 1], apex[peak] + reach, dips[next_dip[peak]]), apex[peak])
         apex[peak] = np.clip(_top_near(net, apex[peak], width[peak]), start[peak], end[peak])
     back = np.argsort(order)
     apex, start, end = (
