@@ -13,6 +13,8 @@ from peakjury.formats.instruments.unread import unread_format
 from peakjury.formats.look import Look
 from peakjury.formats.options import ReadOptions
 from peakjury.formats.readers import FILES, FOLDERS, TABLE, UNREAD, Format
+from peakjury.formats.tables.long_table import is_long_table
+from peakjury.formats.tables.table import read_table
 from peakjury.formats.unreadable import all_unreadable, skipping
 
 _OPTIONS = {"annotations": "--annotations or --picks"}
@@ -38,6 +40,9 @@ def not_data(path: Path, found: Format, wanted: str) -> InputError:
     """Make the error for a file that is not what a command reads."""
     if found is UNREAD and (known := unread_format(path)):
         return InputError(f"{path} is {known[0]}, which peakjury does not read. {known[1]}")
+    if found.is_table and found.role in ("", "samples") and is_long_table(read_table(path, preview=True)):
+        cure = "Give it to `normalise`, `features` or `classify`" + ("; or after --samples." if found.role else ".")
+        return InputError(f"{path} holds a table of areas, not {wanted}. {cure}")
     if found.role:
         cure = f"Give it after {_OPTIONS.get(found.role, '--' + found.role)}."
     elif found is TABLE:

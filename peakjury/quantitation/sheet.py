@@ -67,6 +67,21 @@ class SampleSheet:
         numbered = self.rows[(self.rows["run"] != "") & self.rows["order"].notna()]
         return dict(zip(numbered["run"], numbered["order"], strict=True))
 
+    def by_run(self, *columns: str) -> pd.DataFrame:
+        """Return columns that have one value for a run, indexed by run. If one run has a batch, all need one."""
+        rows = self.rows[self.rows["run"] != ""]
+        table = pd.DataFrame(index=pd.Index(rows["run"].unique(), name="run"))
+        for name in columns:
+            stated = rows[rows[name].notna() & (rows[name] != "")]
+            first = stated.groupby("run")[name].first()
+            problem = f"the run {{run!r}} has a second {_header(rows, name)}, {{{name}!r}}. Give it one."
+            refuse_rows(stated, stated[name] != stated["run"].map(first), self.source, problem, name)
+            if name == "batch" and len(first):
+                problem = f"the run {{run!r}} has no {_header(rows, name)}. Give every run one, or none."
+                refuse_rows(rows, ~rows["run"].isin(first.index), self.source, problem, name)
+            table[name] = first.reindex(table.index, fill_value=np.nan if name in _NUMBERS else "")
+        return table
+
     def levels_in(self, columns: list[str]) -> np.ndarray:
         """Return the concentrations in some of the ``others``, [row, column]."""
         refuse_errors(self.cells, columns, _has_level(self.rows), describe(self.source))
@@ -110,14 +125,16 @@ def read_sample_sheet(source: Source) -> SampleSheet:
 
 
 def document_sheet(path: StrPath) -> pd.DataFrame:
-    """Return the sheet that a Skyline document holds. Its batches share one curve."""
+    """Return the sheet that a Skyline document holds. Its replicates without a batch are a batch of their own."""
     table = read_document_sheet(path)
+    if not (table["batch"] != "").any():
+        return table.drop(columns="batch")
     if len(batches := table.loc[table["sample_type"] == "standard", "batch"].unique()) > 1:
         log.warning(
             f"{path} has standards in the batches {some(batches)}. Skyline fits a curve for each batch, and peakjury "
-            "one for all. To keep them apart, quantify a document for each batch."
+            "only with `quantify --per-batch`."
         )
-    return table.drop(columns="batch")
+    return table.assign(batch=table["batch"].mask((table["batch"] == "") & (table["run"] != ""), "unnamed"))
 
 
 def refuse_contradictions(rows: pd.DataFrame, source: Source) -> None:
@@ -158,7 +175,7 @@ def _translate(column: pd.Series, word_for: Callable[[str], str]) -> pd.Series:
 
 
 def _in_our_words(rows: pd.DataFrame, source: Source) -> pd.DataFrame:
-    for name in (*OF_ANALYTES, "exclude", "level"):
+    for name in (*OF_ANALYTES, "exclude", "level", "batch"):
         cells = rows[name].str.lower()
         refused = (cells == NONE) & (name in ("internal_standard", "weighting"))
         rows[name] = rows[name].mask(cells.isin(_NOT_SAID), "").mask(refused, NONE)

@@ -6,6 +6,9 @@ from collections.abc import Iterable
 from peakjury.formats.tables.layout import plain
 
 SAMPLE_TYPES = ("standard", "qc", "blank", "double_blank", "unknown")
+POOLED_QC = "pooled_qc"
+TECHNICAL_QC = "technical_qc"
+"""Kinds of QC. To a calibration both are a ``qc``, of a level of its own."""
 KEPT = "no"
 """In ``exclude``: kept in so many words, which overrides a more general row."""
 FAILED_INJECTION = "failed injection"
@@ -15,13 +18,20 @@ FAILED_INJECTION = "failed injection"
 _QC_LEVEL = "(l|m|h|low|mid|med|medium|high|lloq|pool|pooled|dil|dilution)?"
 _PLAIN_BLANK = r"(blank|blk|matrixblank)\d*"
 _ZERO = r"(zero|zerosample|blankis)\d*"
+_QC_KINDS = {
+    POOLED_QC: r"(pool|pooled|(pool|pooled|batch)(qc|qualitycontrol)|qcpool(ed)?|pooledsample|bqc|pqc|spqc)\d*",
+    TECHNICAL_QC: r"((technical|tech|instrument)(qc|qualitycontrol)|tqc)\d*",
+    "qc": r"(ltr|longtermreference|nist|referencematerial|rqc|responseqc|(conditioning|equilibration)(qc)?|eqc|sst"
+    r"|systemsuitability)\d*",
+}
+_PREPARED_BLANK = r"((process|processed|procedural|procedure|extraction|method|field|unprocessed)blank|[pum]blk)\d*"
 _TYPE_SPELLINGS = {
-    "double_blank": r"(doubleblank|dblblank|dblank|db|solvent|solventblank|reagentblank)\d*",
-    "blank": f"{_PLAIN_BLANK}|{_ZERO}",
+    "double_blank": r"(doubleblank|dblblank|dblank|db|solvent|(solvent|reagent|instrument|system)blank|sblk)\d*",
+    "blank": f"{_PLAIN_BLANK}|{_ZERO}|{_PREPARED_BLANK}",
     "standard": r"(standard|std|cal|calib|calibrator|calibrant|calibration|cal(ibration)?(standard|std))\d*"
     r"|std(bracket|update|clear)",
-    "qc": rf"{_QC_LEVEL}(qc|qualitycontrol){_QC_LEVEL}\d*",
-    "unknown": r"(unknown|unk|sample|analyte|specimen|studysample)\d*",
+    "qc": "|".join([rf"{_QC_LEVEL}(qc|qualitycontrol){_QC_LEVEL}\d*", *_QC_KINDS.values()]),
+    "unknown": r"(unknown|unk|sample|analyte|specimen|studysample|spl)\d*",
 }
 _NO = r"0+|no|n|f|false|falsch|faux|nein|non"
 _YES = r"10*|x|yes|y|t|true|wahr|vrai|ja|oui"
@@ -34,6 +44,11 @@ _APPROVAL = (
 def sample_type_name(written: str) -> str:
     """Return which of ``SAMPLE_TYPES`` a spelling means, or what was written if it is none."""
     return next((name for name, pattern in _TYPE_SPELLINGS.items() if re.fullmatch(pattern, plain(written))), written)
+
+
+def qc_kind(written: str) -> str:
+    """Return ``POOLED_QC`` or ``TECHNICAL_QC``; ``qc`` for one that is surely neither; nothing if it is not said."""
+    return next((name for name, pattern in _QC_KINDS.items() if re.fullmatch(pattern, plain(written))), "")
 
 
 def level_in_type(written: str) -> str:

@@ -11,7 +11,7 @@ def labels_of(tmp_path, text):
 
 def test_names_stay_text_and_unlabelled_rows_are_left_out(tmp_path):
     table = labels_of(tmp_path, "File Name;Class;Group\n007;01;1\n008;;1\n009;NA;2\n010;None;\n")
-    assert table.to_numpy().tolist() == [["007", "01", "1"], ["010", "None", ""]]
+    assert table.to_numpy().tolist() == [["007", "01", "1", ""], ["010", "None", "", ""]]
 
 
 def test_a_file_name_finds_its_sample_and_a_stray_one_is_named(tmp_path, caplog):

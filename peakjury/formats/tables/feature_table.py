@@ -143,6 +143,10 @@ def _labels(notes: pd.DataFrame) -> pd.DataFrame | None:
         current().used.add("column group")
         groups = []
     chosen = dict(zip(("label", "group"), [label, *groups], strict=False))
+    if "batch" in words and _asked_for("batch") != "":
+        chosen["batch"] = words.index("batch")
+    if _asked_for("batch") == "":
+        current().used.add("column batch")
     labels = pd.DataFrame({"sample": notes.index} | {role: list(notes.iloc[:, at]) for role, at in chosen.items()})
     labels.attrs["spelled"] = {role: str(notes.columns[at]) for role, at in chosen.items()}
     return labels

@@ -1,4 +1,4 @@
-"""The labels of samples: ``sample, label`` and, for replicates that must stay together, ``group``."""
+"""The labels of samples: ``sample, label``, the ``group`` of replicates that must stay together, and the ``batch``."""
 
 from collections.abc import Sequence
 
@@ -6,21 +6,31 @@ import pandas as pd
 
 from peakjury.core.errors import InputError, log, some
 from peakjury.formats.names import run_name
+from peakjury.formats.tables.long_table import RUN
 from peakjury.formats.tables.table import Source, describe, read_table, refuse_rows
 
 COLUMNS = {
-    "sample": ("sample name", "sample id", "run", "file", "file name", "name"),
+    "sample": ("sample name", "sample id", "run", "file", "file name", "name", "replicate name"),
     "label": ("class", "condition", "phenotype", "diagnosis"),
     "group": (),
+    "batch": ("batch id", "batch name", "batch number", "analytical batch"),
+}
+_OF_RUNS = COLUMNS | {
+    "sample": ("run", *RUN, "name"),
+    "group": ("subject", "subject id", "patient", "patient id", "bio replicate"),
 }
 _NO_VALUE = ("", "NA", "N/A", "#N/A", "NaN", "nan")
 
 
-def read_labels(source: Source) -> pd.DataFrame:
-    """Return the rows that have a label, all as text. ``group`` is ``""`` where none is given."""
-    table = read_table(source, COLUMNS, text=COLUMNS, required=("sample", "label"))
+def read_labels(source: Source, by_run: bool = False) -> pd.DataFrame:
+    """Return the rows that have a label, all as text. ``group`` and ``batch`` are ``""`` where none is given.
+
+    ``by_run`` is for a sample sheet, which may name a run in several rows, and have names of samples beside the runs'.
+    """
+    table = read_table(source, _OF_RUNS if by_run else COLUMNS, text=COLUMNS, required=("sample", "label"))
     table = table.reindex(columns=list(COLUMNS), fill_value="")
     table = table[~table["label"].isin(_NO_VALUE)]
+    table = table.drop_duplicates() if by_run else table
     refuse_rows(table, table["sample"] == "", source, "the label {label!r} has no sample. Name it, or remove the row.")
     refuse_rows(table, table["sample"].duplicated(), source, "the sample {sample!r} is repeated. Keep one row for it.")
     if table.empty:
@@ -28,7 +38,14 @@ def read_labels(source: Source) -> pd.DataFrame:
     names = pd.Series(table["label"].unique())
     if len(alike := names[names.str.casefold().duplicated(keep=False)]):
         log.warning("%s: the labels %s differ only in case, and count as different.", describe(source), some(alike, 4))
-    return table.assign(group=table["group"].mask(table["group"].isin(_NO_VALUE), ""))
+    return table.assign(**{name: table[name].mask(table[name].isin(_NO_VALUE), "") for name in ("group", "batch")})
+
+
+def labels_in_long_table(source: Source) -> pd.DataFrame | None:
+    """Return a row per run of what a long table says in the columns of a label file, if it has classes."""
+    if "label" not in read_table(source, _OF_RUNS, text=_OF_RUNS, preview=True):
+        return None
+    return read_table(source, _OF_RUNS, text=_OF_RUNS).drop_duplicates()
 
 
 def find_samples(labels: pd.DataFrame, samples: Sequence[str]) -> pd.Series:
