@@ -33,6 +33,8 @@ from peakjury.imaging.pca import ImageComponents as ImageComponents
 from peakjury.imaging.pca import image_pca as image_pca
 from peakjury.inspection import Inspection as Inspection
 from peakjury.inspection import inspect_files as inspect_files
+from peakjury.normalising.workflow import Normalisation as Normalisation
+from peakjury.normalising.workflow import normalise as normalise
 from peakjury.quantitation.batch import Quantitation as Quantitation
 from peakjury.quantitation.locking.workflow import lock as lock
 from peakjury.quantitation.workflow import quantify as quantify
@@ -52,6 +54,8 @@ from peakjury.simulate.batches import Fault as Fault
 from peakjury.simulate.batches import simulate_batch as simulate_batch
 from peakjury.simulate.chromatograms import Assay as Assay
 from peakjury.simulate.chromatograms import simulate_runs as simulate_runs
+from peakjury.simulate.cohorts import Cohort as Cohort
+from peakjury.simulate.cohorts import simulate_cohort as simulate_cohort
 from peakjury.simulate.maps import add_peaks as add_peaks
 from peakjury.simulate.maps import simulate_map as simulate_map
 from peakjury.simulate.spectra import simulate_spectra as simulate_spectra

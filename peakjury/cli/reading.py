@@ -2,7 +2,7 @@
 
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -31,19 +31,25 @@ _OPTIONS: dict[str, tuple[Any, str | None, str]] = {
 }
 
 
-def reads_data(command: Callable[..., None]) -> Callable[..., None]:
+def reads_tables(command: Callable[..., None]) -> Callable[..., None]:
+    """Do as ``reads_data`` does, with just the options that concern tables."""
+    return reads_data(command, ("encoding", "column", "worksheet"))
+
+
+def reads_data(command: Callable[..., None], names: Collection[str] = tuple(_OPTIONS)) -> Callable[..., None]:
     """Give a command one option for each field of ``ReadOptions``, in place of its keyword parameter ``options``."""
 
     @functools.wraps(command)
     def gathered(**given: Any) -> None:
-        options = ReadOptions(**{name: given.pop(name) for name in _OPTIONS})
+        options = ReadOptions(**{name: given.pop(name) for name in names})
         with reading(options) as context:
             command(**given, options=options)
         if given.get("out") and options.skip_unreadable:
             _list_unreadable(context.findings.unreadable, Path(given["out"]))
 
     parameters = [found for found in inspect.signature(command).parameters.values() if found.name != "options"]
-    for name, (kind, metavar, text) in _OPTIONS.items():
+    for name in names:
+        kind, metavar, text = _OPTIONS[name]
         annotation = Annotated[kind, typer.Option("--" + name.replace("_", "-"), metavar=metavar, help=text)]  # type: ignore[valid-type]
         default = getattr(ReadOptions, name)
         parameters.append(

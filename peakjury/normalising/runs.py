@@ -1,0 +1,153 @@
+"""The sample sheet laid over a table of areas: what each run is, and when and in which batch it was injected."""
+
+from dataclasses import dataclass, replace
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from peakjury.core.errors import InputError, log, some
+from peakjury.formats.names import match_runs
+from peakjury.formats.tables.long_table import RUN
+from peakjury.formats.tables.table import Source, describe, read_table
+from peakjury.normalising.drift import FEWEST_QCS
+from peakjury.quantitation.design import match_analytes
+from peakjury.quantitation.sheet import SampleSheet, read_sample_sheet
+from peakjury.quantitation.sheet_columns import COLUMNS, STANDARD_AMOUNT
+from peakjury.quantitation.sheet_words import KEPT, POOLED_QC, qc_kind
+
+SAMPLE = "unknown"
+_ABOUT_RUNS = ("sample_type", "order", "batch", "label", "group", "level")
+
+
+@dataclass(frozen=True, eq=False)
+class Runs:
+    """The runs of a table in the order of injection. Each array has a value per run."""
+
+    names: np.ndarray
+    kind: np.ndarray
+    """The sample type, with ``pooled_qc`` and ``technical_qc`` told apart from other QCs."""
+    batch: np.ndarray
+    """Empty throughout if the sheet has no batches."""
+    position: np.ndarray
+    """The injection's number, from 1, among the runs of the sheet."""
+    excluded: np.ndarray
+    """[run, analyte]."""
+
+    def counts_as(self, *kinds: str) -> np.ndarray:
+        """Return [run, analyte]: whether the run is of one of these kinds, and not excluded."""
+        return np.isin(self.kind, kinds)[:, np.newaxis] & ~self.excluded
+
+
+def sheet_for(table: Source, samples: Source | None) -> SampleSheet:
+    """Read the sample sheet. A long table that says what its runs are can be its own."""
+    if samples is not None and not is_same_source(samples, table):
+        return read_sample_sheet(samples)
+    names = {"run": RUN} | {name: COLUMNS[name] for name in _ABOUT_RUNS}
+    if not {"run", "sample_type"} <= set(read_table(table, names, text=names, preview=True)):
+        raise InputError(
+            f"{describe(table)} does not say which runs are QCs. Give --samples, a sheet with the columns run, "
+            "sample_type, order and batch."
+        )
+    names |= {name: COLUMNS[name] for name in ("exclude", "analyte")}
+    rows = read_table(table, names, text=names)
+    of_runs = rows.drop(columns=["exclude", "analyte"], errors="ignore").drop_duplicates()
+    if len(twice := of_runs["run"][of_runs["run"].duplicated()]):
+        raise InputError(
+            f"{describe(table)}: the rows of {some(twice.unique())} disagree on the run's type, order, batch or class. "
+            "Make them agree, or give a sheet after --samples."
+        )
+    if "exclude" in rows:
+        excluded = rows.loc[rows["exclude"] != "", rows.columns.intersection(["run", "analyte", "exclude"])]
+        of_runs = pd.concat([of_runs, excluded.drop_duplicates()]).fillna("")
+    return replace(read_sample_sheet(of_runs), source=table)
+
+
+def is_same_source(one: Source, other: object) -> bool:
+    """Say whether two arguments are one file, or one table in memory."""
+    if isinstance(one, str | PathLike) and isinstance(other, str | PathLike):
+        return Path(one).resolve() == Path(other).resolve()
+    return one is other
+
+
+def lay_out(sheet: SampleSheet, runs: pd.Index, analytes: pd.Index) -> Runs:
+    """Return what the sheet says of a table's runs. Every one of them must be in it."""
+    where = describe(sheet.source)
+    listed = sheet.by_run("sample_type", "batch", "order")
+    listed["kind"] = _kinds(sheet, listed)
+    listed = _in_order(listed, where)
+    matched = match_runs(listed.index, runs)
+    if len(unlisted := runs.difference(list(matched.values()), sort=False)):
+        raise InputError(
+            f"{where} lacks the runs {some(unlisted, 5)}, so their batch and their place in the order are unknown. "
+            "Add them to the sheet, or remove them from the table."
+        )
+    listed = listed[listed.index.isin(list(matched))].rename(index=matched)
+    if listed.index.has_duplicates:
+        raise InputError(f"{where} names {some(listed.index[listed.index.duplicated()])} in two ways. Keep one.")
+    for warning in sheet.warnings:
+        log.warning("%s", warning)
+    for name in ("dilution_factor", STANDARD_AMOUNT):
+        amounts = sheet.rows[name].fillna(1.0) if name == "dilution_factor" else sheet.rows[name]
+        if (amounts[sheet.rows["run"] != ""].groupby(sheet.rows["analyte"]).nunique() > 1).any():
+            log.warning(
+                "%s: the %s differs between runs, and is not applied here. To apply it, normalise the concentrations "
+                "of `quantify`, with --value concentration.",
+                where,
+                name,
+            )
+    return Runs(
+        listed.index.to_numpy(object),
+        listed["kind"].to_numpy(object),
+        listed["batch"].to_numpy(object),
+        listed["position"].to_numpy(),
+        _excluded(sheet, matched, listed.index, analytes),
+    )
+
+
+def has_pooled_qcs(sheet: SampleSheet) -> bool:
+    """Say whether the sheet has enough pooled QCs for a correction."""
+    return bool((_kinds(sheet, sheet.by_run("sample_type")) == POOLED_QC).sum() >= FEWEST_QCS)
+
+
+def _kinds(sheet: SampleSheet, listed: pd.DataFrame) -> pd.Series:
+    """Return each run's kind. Where none is called pooled, plain QCs are, if nothing says that they differ."""
+    rows = sheet.rows
+    of_qcs = rows[rows["run"].isin(listed.index[listed["sample_type"] == "qc"])]
+    written = sheet.cells.loc[of_qcs.index, "sample_type"]
+    said = pd.DataFrame({"type": written.map(qc_kind), "level": of_qcs["level"].map(qc_kind)})
+    named = said["type"].mask(said["type"] == "", said["level"])
+    kinds = named.mask(named == "").groupby(of_qcs["run"]).first().dropna()
+    plain = of_qcs[~of_qcs["run"].isin(kinds.index)]
+    alike = plain["level"][plain["level"] != ""].nunique() <= 1
+    alike &= not (plain.groupby("analyte")[["concentration", "dilution_factor"]].nunique() > 1).any(axis=None)
+    if alike and not (kinds == POOLED_QC).any():
+        kinds = pd.concat([kinds, pd.Series(POOLED_QC, plain["run"].unique())])
+    return kinds.reindex(listed.index).fillna(listed["sample_type"].replace("", SAMPLE))
+
+
+def _in_order(listed: pd.DataFrame, where: str) -> pd.DataFrame:
+    """Sort the runs as they were injected, and number them. The sheet may count anew in each batch."""
+    if listed["order"].isna().all():
+        log.warning("%s has no column 'order', so the order of its rows is taken for the order of injection.", where)
+    elif not listed["order"].duplicated().any():
+        listed = listed.sort_values("order")
+    elif len(twice := listed.index[listed.duplicated(["batch", "order"], keep=False)]):
+        raise InputError(f"{where}: the runs {some(twice)} share a number in the order. Give each injection its own.")
+    else:
+        listed = listed.iloc[np.lexsort((listed["order"], pd.factorize(listed["batch"])[0]))]
+    return listed.assign(position=np.arange(1, len(listed) + 1))
+
+
+def _excluded(sheet: SampleSheet, matched: dict[str, str], runs: pd.Index, analytes: pd.Index) -> np.ndarray:
+    """Return [run, analyte]. A row about one analyte overrides a row about all."""
+    rows = sheet.rows[sheet.rows["exclude"] != ""]
+    known = match_analytes(rows["analyte"].unique(), list(analytes)) if (rows["analyte"] != "").any() else {}
+    excluded = np.zeros((len(runs), len(analytes)), bool)
+    for row in rows.iloc[np.lexsort((rows["run"] != "", rows["analyte"] != ""))].itertuples():
+        if (not row.run or row.run in matched) and (not row.analyte or row.analyte in known):
+            run = runs.get_loc(matched[row.run]) if row.run else slice(None)
+            analyte = analytes.get_loc(known[row.analyte]) if row.analyte else slice(None)
+            excluded[run, analyte] = row.exclude != KEPT
+    return excluded

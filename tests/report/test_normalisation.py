@@ -1,0 +1,20 @@
+from peakjury import normalise, simulate_cohort
+
+NAME = "<img src=x onerror=alert(1)>"
+COLOURS = "canvas => new Set(new Uint32Array(canvas.getContext('2d').getImageData(0, 0, 1400, 480).data.buffer)).size"
+
+
+def test_the_report_draws_components_and_each_analyte_and_keeps_names_as_text(visit, tmp_path):
+    made = simulate_cohort(batches=2, samples=15, analytes=70, drift=0.05, noise=0.02)
+    areas = made.areas.replace("lipid 1", NAME)
+    areas.loc[areas["run"].str.startswith("blank") & (areas["analyte"] == "lipid 70"), "area"] *= 100
+    normalise(areas, made.samples, report=tmp_path / "report.html", track=False)
+    page = visit(tmp_path / "report.html")
+    before, after = (float(text.split()[4][:-1]) for text in page.locator("#components figcaption").all_inner_texts())
+    assert after < before / 3
+    assert page.inner_text("#analyte-0 h2") == NAME
+    page.check("#rejected")
+    assert page.locator("#analyte-0").is_hidden()
+    page.click("#summary a:text-is('lipid 70')")
+    assert "blank share" in page.inner_text("#analyte-69")
+    assert page.locator("#analyte-69 canvas").last.evaluate(COLOURS) > 50
