@@ -32,7 +32,17 @@ _MOST_ROWS = 10
 
 Labels = Annotated[
     Path | None,
-    typer.Option(metavar="FILE", help="Columns sample, label and, for replicates, group. A table may hold its own."),
+    typer.Option(metavar="FILE", help="Columns sample, label, and perhaps group and batch. A table may hold its own."),
+]
+Sheet = Annotated[
+    Path | None,
+    typer.Option(metavar="SHEET", help="The sample sheet: each run's type, order and batch, and its label and group."),
+]
+Normalise = Annotated[
+    bool | None,
+    typer.Option(
+        "--normalise/--no-normalise", help="Correct areas by the sheet's pooled QCs.  [default: if it has 4 or more]"
+    ),
 ]
 Classifiers = Annotated[
     list[Choice] | None,
@@ -60,6 +70,7 @@ def register(app: typer.Typer) -> None:
         data: Data,
         model: Annotated[Path, typer.Option(metavar="FILE", help="What `classify train` saved.")],
         out: Annotated[Path | None, typer.Option(metavar="PREDICTIONS.csv", help="Without it, they are shown.")] = None,
+        samples: Sheet = None,
         samples_in: SamplesIn = None,
         annotations: OwnDecisions = None,
         *,
@@ -71,9 +82,14 @@ def register(app: typer.Typer) -> None:
         from peakjury.samples.model import classify
 
         if out:
-            _check_output(out, model, annotations)
+            _check_output(out, model, annotations, samples)
         predictions = classify(
-            list_files(data, out), model, samples_in=samples_in, options=options, annotations=annotations
+            list_files(data, out),
+            model,
+            samples=samples,
+            samples_in=samples_in,
+            options=options,
+            annotations=annotations,
         )
         print_table(predictions.iloc[: _MOST_ROWS if out else None, :5])
         if out:
@@ -90,6 +106,8 @@ def _learning(saves: bool) -> Callable[..., None]:
     def command(
         data: Data,
         labels: Labels = None,
+        samples: Sheet = None,
+        normalise: Normalise = None,
         out: Annotated[Path | None, typer.Option(metavar="FILE", help=written)] = None,
         plot: Plot = None,
         peaks: Peaks = None,
@@ -105,7 +123,7 @@ def _learning(saves: bool) -> Callable[..., None]:
         pipeline: PipelineSpec = None,
         picker: PickerFile = None,
         annotations: OwnDecisions = None,
-        value: Value = "area",
+        value: Value = None,
         samples_in: SamplesIn = None,
         seed: Seed = 0,
         jobs: Jobs = 1,
@@ -122,13 +140,15 @@ def _learning(saves: bool) -> Callable[..., None]:
             raise InputError("There is nothing to evaluate with --validation none. Use `classify train`.")
         out = out or (Path("classifier.pjc") if saves else None)
         for path in filter(None, (out, peaks)):
-            _check_output(path, labels, annotations, *data)
+            _check_output(path, labels, samples, annotations, *data)
         if plot:
             check_image_path(plot)
         result = train_classifier(
             list_files(data, out),
             labels,
             out if saves else None,
+            samples=samples,
+            normalise=normalise,
             classifiers=[name.strip().lower() for names in classifier or [] for name in names.split(",")],
             scaling=scaling,
             parameters=dict(map(_parameter, parameter or [])),
@@ -177,6 +197,9 @@ def print_classification(result: "Classification") -> None:
         accuracy, low, high = result.summary.loc[0, ["balanced_accuracy", "low", "high"]]
         chance = 1 / result.predictions["truth"].nunique()
         typer.echo(f"Balanced accuracy {accuracy:.3f} (95% interval {low:.3f} to {high:.3f}); chance is {chance:.3f}.")
+        if result.batch_accuracy is not None:
+            tested = "Each test was of whole batches" if result.by_batch else "The tests did not keep batches apart"
+            typer.echo(f"{tested}. The batch alone predicts the class with at best {result.batch_accuracy:.3f}.")
         if low <= chance:
             typer.echo(
                 "The interval reaches chance, so neither the classifier nor its peaks are shown to mean anything."

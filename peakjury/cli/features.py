@@ -35,8 +35,11 @@ OwnDecisions = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Your decisions. They stand in the runs that they name.")
 ]
 Value = Annotated[
-    Choice,
-    typer.Option(metavar="area|net_area|ratio", help="Of chromatograms; the ratio is to the internal standard."),
+    str | None,
+    typer.Option(
+        metavar="area|net_area|ratio|COLUMN",
+        help="Of chromatograms, or a long table's column. The ratio is to the internal standard.  [default: area]",
+    ),
 ]
 Like = Annotated[
     Path | None, typer.Option(metavar="TABLE.csv", help="Measure the samples in the columns of this earlier table.")
@@ -62,13 +65,13 @@ def register(app: typer.Typer) -> None:
         pipeline: PipelineSpec = None,
         picker: PickerFile = None,
         annotations: OwnDecisions = None,
-        value: Value = "area",
+        value: Value = None,
         like: Like = None,
         samples_in: SamplesIn = None,
         *,
         options: ReadOptions,
     ) -> None:
-        """Build the table of samples by peaks, from chromatograms, spectra, maps or their picks."""
+        """Build the table of samples by peaks, from chromatograms, spectra, maps, their picks, or a long table."""
         from peakjury.formats.folders import list_files
         from peakjury.samples.tables.features import feature_table
 

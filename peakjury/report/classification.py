@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 _STYLE: Any = {"text.parse_math": False, "axes.spines.top": False, "axes.spines.right": False, "font.size": 9}
 _MARKERS = "os^Dv"
+_LINES = ("-", "--", "-.")
 _MOST_NAMED = 30
 
 
@@ -28,22 +29,27 @@ def check_image_path(path: StrPath) -> None:
 
 
 def plot_classification(
-    title: str,
+    headline: str,
+    model: str,
     validated: tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame] | None,
     scores: pd.DataFrame,
     peaks: pd.DataFrame,
     path: StrPath,
 ) -> None:
-    """Draw the scores and deciding peaks, below the comparison, confusion matrix and ROC curves if ``validated``."""
+    """Draw the scores and deciding peaks, below the comparison, confusion matrix and ROC curves if ``validated``.
+
+    The ``headline`` is of the validation. Only the lower panels are of the ``model`` that was chosen on all samples.
+    """
     classes = sorted(set(scores["label"]))
     with _figure(path, 15, 9.5 if validated else 5) as figure:
-        figure.suptitle(title, fontsize=12)
+        figure.suptitle(headline, fontsize=12, fontweight="bold")
         rows = figure.subfigures(2 if validated else 1, squeeze=False)[:, 0]
         if validated:
             left, middle, right = rows[0].subplots(1, 3)
             _comparison(left, validated[0], len(classes))
             _confusion(middle, validated[1])
             _roc(right, validated[2], classes)
+        rows[-1].suptitle(f"Chosen and fitted on all samples: {model}", fontsize=11)
         left, right = rows[-1].subplots(1, 2)
         _scores(left, scores, classes)
         _peaks(right, peaks.head(15), classes)
@@ -108,8 +114,15 @@ def _confusion(axes: "Axes", counts: pd.DataFrame) -> None:
 
 def _roc(axes: "Axes", curves: pd.DataFrame, classes: list[str]) -> None:
     axes.plot([0, 1], [0, 1], color="0.6", linestyle=":")
+    lines, names = [], []
     for name, curve in curves.groupby("label"):
-        axes.plot(curve["false_positive_rate"], curve["true_positive_rate"], color=f"C{classes.index(name)}")
+        at = classes.index(name)
+        x, y = (curve[rate] for rate in ("false_positive_rate", "true_positive_rate"))
+        lines += axes.plot(x, y, color=f"C{at}", linestyle=_LINES[at // 10 % len(_LINES)])
+        names.append(f"{_short(name)} ({np.trapezoid(y, x):.2f})")
+    if len(lines) <= _MOST_NAMED:
+        place: Any = {"loc": "lower right"} if len(lines) <= 6 else {"loc": "upper left", "bbox_to_anchor": (1, 1)}
+        axes.legend(lines, names, title="class (AUC)", fontsize=9 if len(lines) <= 20 else 6, **place)
     axes.set(title="ROC, each class against the rest", xlabel="false positive rate", ylabel="true positive rate")
     axes.set_aspect("equal")
 

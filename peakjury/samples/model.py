@@ -8,17 +8,21 @@ import numpy as np
 import pandas as pd
 
 from peakjury.core.archive import read_archive, write_archive
-from peakjury.core.errors import log, some
+from peakjury.core.errors import InputError, log, some
 from peakjury.core.files import StrPath
 from peakjury.formats.context import obeys_options
-from peakjury.formats.data import Data
+from peakjury.formats.data import Data, sort_data
 from peakjury.formats.options import ReadOptions
 from peakjury.formats.tables.table import Source
+from peakjury.normalising.correction import Reference
+from peakjury.normalising.runs import sheet_for
+from peakjury.quantitation.sheet import SampleSheet
 from peakjury.samples.classifiers.calibration import Calibration
 from peakjury.samples.classifiers.families import FAMILIES, Predictor
 from peakjury.samples.classifiers.novelty import Neighbours
 from peakjury.samples.inputs.measurements import Samples, load_samples
 from peakjury.samples.inputs.picker import Picker
+from peakjury.samples.inputs.study_sheet import has_sample_types, normalise_like
 from peakjury.samples.scalings import parse_scaling
 from peakjury.samples.selection.metrics import PROBABILITY
 from peakjury.samples.selection.search import Trial, scale
@@ -31,7 +35,7 @@ from peakjury.samples.tables.representations import (
     restore_layout,
 )
 
-FORM, VERSION = "peakjury sample classifier", 2
+FORM, VERSION = "peakjury sample classifier", 3
 _SHAPE = "total+sqrt"
 """The space in which novelty is judged whatever the classifier sees: Hellinger's distance between peak patterns."""
 
@@ -52,6 +56,8 @@ class Classifier:
     picker: Picker = field(default_factory=Picker)
     recipe: Recipe | None = None
     """How the table that it was trained on was made, if ``features`` made it."""
+    reference: Reference | None = None
+    """How its training samples were normalised, if they were."""
 
     @classmethod
     def fit(
@@ -107,12 +113,14 @@ class Classifier:
             "trial": vars(self.trial) | {"calibration": vars(self.trial.calibration)},
             "picker": self.picker.content(),
             "recipe": self.recipe and self.recipe.content(),
+            "reference": self.reference and self.reference.content(),
             "layout": layout_content(self.layout),
             "states": self.states,
             "predictor": vars(self.predictor),
             "neighbours": [vars(part) for part in self.neighbours],
         }
-        write_archive(path, FORM, VERSION, content)
+        # Earlier releases can still apply a model that does not normalise.
+        write_archive(path, FORM, VERSION if self.reference else 2, content)
 
     @classmethod
     def load(cls, path: StrPath) -> Self:
@@ -134,6 +142,8 @@ class Classifier:
         else:
             recipe = content["recipe"] and Recipe.restore(content["recipe"])
             model = replace(model, picker=Picker.restore(content["picker"]), recipe=recipe)
+        if content.get("reference"):
+            model = replace(model, reference=Reference.restore(content["reference"]))
         probe = np.ones((1, len(layout.peaks())))
         fits = predictor.scores(model.scaled(probe)).shape == (1, len(model.classes))
         if not fits or not np.isfinite(model.predict_table(probe, [""])["confidence"]).all():
@@ -155,6 +165,7 @@ def classify(
     data: Data,
     model: Classifier | StrPath,
     *,
+    samples: Source | None = None,
     samples_in: Literal["rows", "columns"] | None = None,
     options: ReadOptions | None = None,
     annotations: Source | None = None,
@@ -163,23 +174,42 @@ def classify(
 
     Returns a row per sample: ``sample, label, confidence, novelty, flags``, and ``p_<class>`` for each class.
     ``flags`` is ``unfamiliar`` where ``novelty`` exceeds 1, and ``empty``, with no label, for a sample of zeros.
+    It has ``not_normalised`` where the model normalises, and the sample's batch has too few pooled QCs for that.
 
     Args:
         data: As for ``train_classifier``, as are ``samples_in``, ``options`` and ``annotations``.
         model: A classifier, or its file.
+        samples: The new runs' sample sheet, if the model normalises. Only its study samples get a row.
     """
     model = load_classifier(model)
     peaks = set(model.layout.names) if isinstance(model.layout, Columns) else set()
     picker = (model.recipe or model).picker
-    samples = load_samples(data, picker, samples_in, options, lambda names: -len(peaks & set(names)), annotations)
-    empty = samples.empty()
-    if model.recipe and not model.recipe.is_applied_in(samples):
-        samples = Samples.of_table(model.recipe.table(samples))
-    predictions = model.predict_table(model.layout.transform(samples), samples.names)
+    items = sort_data(data).items
+    new = load_samples(items, picker, samples_in, options, lambda names: -len(peaks & set(names)), annotations)
+    if model.recipe and not model.recipe.is_applied_in(new):
+        rows = model.recipe.table(new)
+        new = Samples.of_table(rows.mask(pd.Series(new.empty(), rows.index), 0.0, axis="index"))
+    uncorrected = np.zeros(len(new.names), bool)
+    if model.reference:
+        new, uncorrected = normalise_like(new, _sheet_of_new_runs(new, items[0], samples), model.reference)
+    elif samples is not None:
+        log.warning("--samples has no effect: this classifier was trained without normalising.")
+    empty = new.empty()
+    predictions = model.predict_table(model.layout.transform(new), new.names)
     if empty.any():
         log.warning("All zero, and so given no label: %s.", some(predictions["sample"][empty]))
         predictions.loc[empty, predictions.columns[3:].drop("flags")] = np.nan
         predictions.loc[empty, ["label", "confidence", "flags"]] = "", 0.0, "empty"
     if len(odd := predictions["sample"][predictions["flags"] == "unfamiliar"]):
         log.warning("Unlike any training sample, so neither label nor confidence can be trusted: %s.", some(odd))
+    predictions.loc[uncorrected, "flags"] = (predictions["flags"][uncorrected] + ";not_normalised").str.lstrip(";")
     return predictions
+
+
+def _sheet_of_new_runs(new: Samples, table: Source, sheet: Source | None) -> SampleSheet:
+    if sheet is None and not (new.areas and has_sample_types(table)):
+        raise InputError(
+            "This classifier normalises each batch by its pooled QCs. Give the new batch's QCs among the data, and "
+            "--samples, a sheet with the columns run, sample_type, order and batch."
+        )
+    return sheet_for(table, sheet)

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from peakjury.core.errors import InputError, some
+from peakjury.core.errors import InputError, log, some
 from peakjury.core.kind import Kind
 from peakjury.core.signals.spectrum import Spectrum
 from peakjury.ensemble.inputs import Inputs, recognise
@@ -20,9 +20,12 @@ from peakjury.formats.instruments.spectra import in_order, read_spectra
 from peakjury.formats.options import ReadOptions
 from peakjury.formats.readers import TABLE as READY_TABLE
 from peakjury.formats.tables.feature_table import is_feature_table, positions, read_labelled_table, refuse_copies
+from peakjury.formats.tables.labels import labels_in_long_table
+from peakjury.formats.tables.long_table import Areas, is_long_table, read_long_table
 from peakjury.formats.tables.table import Source, describe, read_table
-from peakjury.samples.inputs.picker import Picker
+from peakjury.samples.inputs.picker import VALUES, Picker
 from peakjury.samples.inputs.picks import areas_by_run, peaks_by_run, pick_maps
+from peakjury.samples.inputs.ratios import ratios_in_long_table
 from peakjury.samples.tables.binning import is_profile
 
 RateNames = Callable[[Sequence[str]], float]
@@ -44,6 +47,8 @@ class Samples:
     """Whether they were read from a ready table."""
     labels: pd.DataFrame | None = None
     """The labels that such a table held."""
+    areas: Areas | None = None
+    """The long tables that they were read from, which also know the internal standards and what is missing."""
 
     @classmethod
     def of_table(cls, table: pd.DataFrame) -> Self:
@@ -97,8 +102,12 @@ def load_samples(
     options: ReadOptions | None = None,
     rate_names: RateNames | None = None,
     annotations: Source | None = None,
+    to_normalise: bool = False,
 ) -> Samples:
-    """Read raw measurements, picks or ready tables. ``samples_in`` and ``rate_names`` tell a table's layout."""
+    """Read raw measurements, picks or ready tables. ``samples_in`` and ``rate_names`` tell a table's layout.
+
+    ``to_normalise`` takes, by default, the measured values of a long table that has normalised ones too.
+    """
     picker = picker or Picker()
     given = sort_data(data)
     if given.form in (Form.SPECTRA, Form.MAPS):
@@ -106,7 +115,7 @@ def load_samples(
         samples = _from_raw(Inputs(kind, given.items, options), picker, annotations)
     else:
         sources = list_files(given.items) if given.form is Form.PATHS else [as_frame(table) for table in given.items]
-        ready = _read_ready(sources, picker, samples_in, rate_names)
+        ready = _read_ready(sources, picker, samples_in, rate_names, to_normalise)
         if ready is not None and annotations is not None:
             raise InputError(
                 f"{describe(sources[0])} is picked already, so annotations cannot change it. Give the raw data, or "
@@ -115,24 +124,30 @@ def load_samples(
         samples = ready or _from_raw(recognise(sources, options), picker, annotations)
     if len(repeated := pd.Index(samples.names)[pd.Index(samples.names).duplicated()]):
         raise InputError(f"Repeated sample names: {some(repeated.unique())}. Rename the copies, or leave them out.")
-    if picker.value != "area" and samples.kind != AREAS and not samples.tabulated:
+    if picker.value not in ("", "area") and samples.kind != AREAS and not samples.tabulated:
         raise InputError(f"--value is for chromatograms, and the data are {samples.kind}. Leave it out.")
-    return samples
+    return replace(samples, picker=replace(samples.picker, value=samples.picker.value or "area"))
 
 
 def _read_ready(
-    sources: list[Any], picker: Picker, samples_in: str | None, rate_names: RateNames | None
+    sources: list[Any], picker: Picker, samples_in: str | None, rate_names: RateNames | None, to_normalise: bool
 ) -> Samples | None:
     """Return the samples of picks or of ready tables; nothing if the sources hold raw data."""
     if isinstance(sources[0], pd.DataFrame):
         head = sources[0]
         ready = not {"trace", "intensity"} <= set(head)
+        may_be_long = ready
     else:
         found = format_of(sources[0])
         head = read_table(sources[0], preview=True) if found.is_table else pd.DataFrame()
         ready = found is READY_TABLE or found.role == "samples" or is_feature_table(head)
-    if "run" in head and {"apex_s", "apex_x"} & set(head):
+        may_be_long = found.kind is not Kind.CHROMATOGRAM
+    is_long = may_be_long and not samples_in and is_long_table(head, picker.value)
+    of_pick = "apex_x" in head or ("start_s" in head and picker.value in ("", *VALUES))
+    if "run" in head and {"apex_s", "apex_x"} & set(head) and (of_pick or not is_long):
         return _from_picks(pd.concat(map(read_picks, sources), ignore_index=True), sources[0], picker)
+    if is_long:
+        return _from_long_tables(sources, picker, to_normalise)
     if not (ready or samples_in):
         return None
     tables, labels = zip(*(read_labelled_table(source, samples_in, rate_names) for source in sources), strict=True)
@@ -142,6 +157,28 @@ def _read_ready(
     held = [part for part in labels if part is not None]
     samples = _from_table(pd.concat(tables))
     return replace(samples, tabulated=True, labels=pd.concat(held, ignore_index=True) if held else None, picker=picker)
+
+
+def _from_long_tables(sources: list[Any], picker: Picker, to_normalise: bool) -> Samples:
+    if picker.value == "ratio":
+        areas = Areas.join([ratios_in_long_table(source) for source in sources])
+    else:
+        areas = Areas.join([read_long_table(source, picker.value or None, to_normalise) for source in sources])
+    table = areas.values.drop(columns=list(areas.rejected))
+    if table.empty:
+        raise InputError(f"{describe(sources[0])} has no analyte that is kept. Normalise it again with wider limits.")
+    if areas.rejected:
+        log.info("Not kept by `normalise`, and so left out: %s.", some(areas.rejected))
+    if not to_normalise and (missing := table.isna().sum().sum()):
+        log.info("%s: missing values count as 0 (%d of %d).", describe(sources[0]), missing, table.size)
+    held = [part for part in map(labels_in_long_table, sources) if part is not None]
+    return replace(
+        Samples.of_table(table.fillna(0.0)),
+        kind=AREAS,
+        picker=replace(picker, value=areas.name),
+        labels=pd.concat(held, ignore_index=True) if held else None,
+        areas=areas,
+    )
 
 
 def _from_raw(inputs: Inputs, picker: Picker, annotations: Source | None) -> Samples:
@@ -168,7 +205,9 @@ def _from_picks(picks: pd.DataFrame, source: Source, picker: Picker) -> Samples:
     if "apex_x" in picks:
         name, kind = (MAP_PEAKS, Kind.MAP) if "apex_y" in picks else (SPECTRUM_PEAKS, Kind.SPECTRUM)
         return Samples(name, *peaks_by_run(picks, source), picker=picker.for_peak_lists(picks, kind))
-    areas = areas_by_run(picks, source, picker.value)
+    if picker.value not in ("", *VALUES):
+        raise InputError(f"There is no value {picker.value!r} in picks. Choose from: {', '.join(VALUES)}.")
+    areas = areas_by_run(picks, source, picker.value or "area")
     rows = list(areas.to_numpy(np.float64))
     return Samples(AREAS, list(areas.index), rows, list(areas.columns), picker.pinned(Kind.CHROMATOGRAM))
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Literal, Self, get_args
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -26,7 +26,8 @@ from peakjury.formats.chromatograms.traces import spans_of
 from peakjury.formats.io.spool import Spool
 from peakjury.formats.tables.table import Source
 
-Value = Literal["area", "net_area", "ratio"]
+VALUES = ("area", "net_area", "robust_area", "ratio")
+"""What can be taken from the picks of chromatograms."""
 _OF_GROUPS = ["run", "analyte", "molecule", "precursor_mz", "internal_standard"]
 _ROUNDING = 1e-3  # of a confidence in a file
 
@@ -37,19 +38,17 @@ class Picker:
 
     pipeline: str | None = None
     model: Model | None = None
-    value: Value = "area"
-    """Of a chromatogram's pick."""
+    value: str = ""
+    """One of ``VALUES``, or a column of a long table. It is empty until the data have settled a default."""
     peak_lists: bool = False
     """Whether spectra and maps become what ``pick`` makes of them."""
 
     @classmethod
-    def of(cls, pipeline: str | None, model: ModelSource, value: Value) -> Self:
+    def of(cls, pipeline: str | None, model: ModelSource, value: str | None) -> Self:
         """Check what a user gave."""
-        if value not in get_args(Value):
-            raise InputError(f"There is no value {value!r}. Choose from: {', '.join(get_args(Value))}.")
         if pipeline is not None and model is not None:
             raise InputError("Give only one of a pipeline and a picker.")
-        return cls(pipeline, None if model is None else load_model(model), value, model is not None)
+        return cls(pipeline, None if model is None else load_model(model), value or "", model is not None)
 
     def pinned(self, kind: Kind) -> Self:
         """Return the picker with today's bundled model, if it has none, so that a later one changes no value."""

@@ -3,8 +3,10 @@
 import pandas as pd
 
 from peakjury.core.errors import InputError, log, some
+from peakjury.formats.tables.long_table import Areas, has_value, read_long_table
 from peakjury.formats.tables.table import Source, describe
 from peakjury.quantitation.batch import arrange_picks
+from peakjury.quantitation.pairing import internal_standards
 from peakjury.quantitation.peaks import ALL_TRACES
 from peakjury.quantitation.responses import measure_responses
 from peakjury.quantitation.settings import Limits
@@ -35,3 +37,23 @@ def ratios_by_run(picks: pd.DataFrame, source: Source) -> pd.DataFrame:
         where = [f"{analyte} in {run}" for run, analyte in lacking.index[lacking]]
         log.warning("The analyte or its internal standard was not found, so the ratio counts as 0: %s.", some(where))
     return table.fillna(0.0)
+
+
+def ratios_in_long_table(source: Source) -> Areas:
+    """Return a long table's own ratios or, if it has none, its areas over those of their internal standards."""
+    if has_value(source, "ratio"):
+        return read_long_table(source, "ratio")
+    areas = read_long_table(source, measured=True)
+    table = areas.values
+    named = {analyte: areas.standards.get(analyte, "") for analyte in table}
+    pairs = {analyte: name for analyte, name in internal_standards(named, named).items() if name}
+    beside = pd.DataFrame() if areas.standard_areas is None else areas.standard_areas.dropna(axis="columns", how="all")
+    divisors = pd.DataFrame({analyte: table[name] for analyte, name in pairs.items() if name in table} | dict(beside))
+    if divisors.empty or areas.is_relative:
+        raise InputError(
+            f"{describe(source)} has no ratios, and no areas of internal standards. Name each analyte's in a column "
+            "internal_standard, or leave out --value."
+        )
+    if without := [analyte for analyte in table if analyte not in divisors and analyte not in pairs.values()]:
+        log.warning("Without an internal standard, and so left out: %s.", some(without))
+    return Areas(table[divisors.columns] / divisors.where(divisors > 0), "ratio")

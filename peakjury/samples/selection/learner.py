@@ -12,8 +12,9 @@ from peakjury.formats.tables.labels import match_labels
 from peakjury.formats.tables.table import Source, describe
 from peakjury.samples.inputs.measurements import Samples
 from peakjury.samples.model import Classifier
+from peakjury.samples.selection.batches import batch_splits
 from peakjury.samples.selection.search import ClassifierSearch, Space, Trial
-from peakjury.samples.selection.validation import Split
+from peakjury.samples.selection.validation import INNER_FOLDS, Split
 from peakjury.samples.tables.representations import Representation, TableOptions, fit_representations
 
 TINY_CLASS = 5
@@ -23,7 +24,7 @@ MOST_SEARCHED = 1200
 
 @dataclass(frozen=True, eq=False)
 class LabelledSamples:
-    """Samples, and one row of ``sample, label, group`` for each."""
+    """Samples, and one row of ``sample, label, group, batch`` for each."""
 
     samples: Samples
     labels: pd.DataFrame
@@ -32,6 +33,7 @@ class LabelledSamples:
     def join(cls, samples: Samples, labels: pd.DataFrame, source: Source) -> Self:
         """Keep the labelled samples that hold any signal, and say what would make the validation misleading."""
         labels = match_labels(labels, samples.names, source).set_index("sample").reindex(samples.names).reset_index()
+        labels["batch"] = labels.get("batch", "")
         labelled = labels["label"].notna().to_numpy()
         if (empty := samples.empty() & labelled).any():
             log.warning("All zero, and so left out: %s.", some(labels["sample"][empty]))
@@ -43,7 +45,7 @@ class LabelledSamples:
         )
 
     def codes(self, column: str) -> np.ndarray:
-        """Number the labels or the groups in their sorted order."""
+        """Number the labels, the groups or the batches in their sorted order."""
         return np.unique(self.labels[column].to_numpy(str), return_inverse=True)[1]
 
     def take(self, rows: np.ndarray) -> Self:
@@ -77,7 +79,8 @@ class Learner:
             codes, groups = study.codes("label"), study.codes("group")
             rows = _searched_rows(codes, self.seed)
             searched = {name: (layout, values[rows]) for name, (layout, values) in tables.items()}
-            search = ClassifierSearch(searched, codes[rows], groups[rows], self.seed)
+            folds = batch_splits("kfold", codes[rows], groups[rows], study.codes("batch")[rows], INNER_FOLDS, self.seed)
+            search = ClassifierSearch(searched, codes[rows], groups[rows], self.seed, folds)
             best = sorted(search.run(self.space).values(), key=lambda trial: trial.loss)[:most]
             rest = study.labels["label"].to_numpy(str), groups, self.request.pipeline, self.seed
             return Fitted(tables, search.trials, [Classifier.fit(t, tables[t.representation], *rest) for t in best])
@@ -118,7 +121,12 @@ def _check(labels: pd.DataFrame, source: str) -> None:
     if len(tiny := sizes.index[sizes < TINY_CLASS]):
         log.warning("Classes of fewer than %d samples give a very uncertain accuracy: %s.", TINY_CLASS, some(tiny, 6))
     grouped = labels["group"] != ""
-    if not grouped.any():
+    batched = labels["batch"] != ""
+    if batched.any() and not batched.all():
+        raise InputError(f"{source}: {some(labels['sample'][~batched])} have no batch. Give every sample one, or none.")
+    if not grouped.any() and labels["batch"].nunique() > 1:
+        log.info("The labels have no groups, so every sample is taken to be of another subject.")
+    elif not grouped.any():
         log.warning(
             "The labels have no groups. If samples share a subject, batch or day, name it in a column 'group'; "
             "otherwise replicates land on both sides of a split and the accuracy is too high."

@@ -11,7 +11,7 @@ from peakjury.core.errors import InputError
 from peakjury.samples.classifiers.calibration import Calibration
 from peakjury.samples.classifiers.families import FAMILIES, Scaled
 from peakjury.samples.scalings import parse_scaling
-from peakjury.samples.selection.validation import inner_splits
+from peakjury.samples.selection.validation import Split, inner_splits
 from peakjury.samples.tables.representations import Representation
 from peakjury.training.optimiser import optimise
 
@@ -82,10 +82,15 @@ class ClassifierSearch:
     """
 
     def __init__(
-        self, tables: Mapping[str, tuple[Representation, np.ndarray]], codes: np.ndarray, groups: np.ndarray, seed: int
+        self,
+        tables: Mapping[str, tuple[Representation, np.ndarray]],
+        codes: np.ndarray,
+        groups: np.ndarray,
+        seed: int,
+        folds: Sequence[Split] = (),
     ) -> None:
         self.tables, self.codes, self.seed = tables, codes, seed
-        self.folds = inner_splits(codes, groups, seed)
+        self.folds = folds or inner_splits(codes, groups, seed)
         self.penalty = 1 / len(set(zip(codes, groups, strict=True)))
         self.trials: list[Trial] = []
         self._matrix = lru_cache(maxsize=12)(self._scaled)

@@ -30,7 +30,7 @@ def feature_table(
     pipeline: str | None = None,
     picker: ModelSource = None,
     annotations: Source | None = None,
-    value: Literal["area", "net_area", "ratio"] = "area",
+    value: str | None = None,
     like: Source | None = None,
     samples_in: Literal["rows", "columns"] | None = None,
     options: ReadOptions | None = None,
@@ -55,7 +55,7 @@ def feature_table(
         samples = load_samples(data, Picker.of(pipeline, picker, value), samples_in, options, annotations=annotations)
         recipe = _learn_recipe(samples, wanted, scaling)
     else:
-        if wanted != TableOptions(scaling="none") or picker is not None or value != "area":
+        if wanted != TableOptions(scaling="none") or picker is not None or value not in (None, "area"):
             raise InputError("--like settles the columns, the picker, the value and the scaling. Leave those out.")
         recipe = _recipe_of(like)
         samples = load_samples(data, recipe.picker, samples_in, options, annotations=annotations)
