@@ -90,6 +90,8 @@ def quantify_analyte(peaks: Peaks, standard: Peaks | None, design: Design, setti
         "area_confidence": peaks.area_confidence,
         "detected": peaks.detected.astype(np.int64),
         "review": review,
+        "robust_area": np.where(np.isnan(responses.area), np.nan, peaks.robust_area[:, responses.quantifiers].sum(1)),
+        "protein": np.full(len(design.runs), peaks.protein, object),
     }
     curve = _curve_row(peaks, responses, calibration, design) | {
         "lod": lod,

@@ -41,6 +41,8 @@ FLAGS = {
     "not_measured": "The run does not hold the quantifier's trace.",
     "unreadable": "The run's file cannot be read, and was left out.",
     "ends_early": "The run's traces stop well before those of the other runs.",
+    "interference": "One transition holds another compound too. If it is the quantifier, see robust_area.",
+    "curve_of_other_batches": "The batch has no standards, and is read from a curve through those of the others.",
     "no_peak": "No peak rises above the baseline, or the analyst said that there is none.",
     "not_detected": "The analyte is not detected. The area is that of noise, or of another compound.",
     "doubtful": "A person should look at the peak. The column review says why.",

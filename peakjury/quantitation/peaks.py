@@ -10,7 +10,17 @@ from peakjury.ensemble.chromatograms.questions import with_review
 
 ALL_TRACES = "sum"
 """As a sheet's ``quantifier``: the sum of all traces."""
-_NUMBERS = ("apex_s", "net_area", "snr", "confidence", "area_confidence", "detected", "quantifier", "library_intensity")
+_NUMBERS: tuple[str, ...] = (
+    "apex_s",
+    "net_area",
+    "snr",
+    "confidence",
+    "area_confidence",
+    "detected",
+    "quantifier",
+    "library_intensity",
+)
+_NUMBERS += ("robust_area",)
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +30,8 @@ class Peaks:
     traces: tuple[str, ...]
     net_area: np.ndarray
     """[run, trace]; 0 where there is no peak."""
+    robust_area: np.ndarray
+    """[run, trace]: the net area, with an interfered trace replaced."""
     snr: np.ndarray
     """[run, trace]."""
     marked: np.ndarray
@@ -36,6 +48,7 @@ class Peaks:
     """Why a person should look at the pick, or an empty text."""
     flags: np.ndarray
     """The pick's own flags, joined by semicolons."""
+    protein: str = ""
 
     @classmethod
     def from_picks(cls, picks: pd.DataFrame, runs: np.ndarray) -> "Peaks":
@@ -71,9 +84,11 @@ class Peaks:
         net_area = spread("net_area", grid, (run, trace))
         no_peak = np.isnan(apex_s[run]) & columns["measured"]
         net_area[run[no_peak], trace[no_peak]] = 0.0
+        robust_area = spread("robust_area", grid, (run, trace))
         return cls(
             tuple(traces),
             net_area,
+            np.where(np.isnan(robust_area), net_area, robust_area),
             spread("snr", grid, (run, trace)),
             spread("quantifier", grid[1:], (trace,)),
             spread("library_intensity", grid[1:], (trace,)),
@@ -83,6 +98,7 @@ class Peaks:
             spread("detected", grid[:1], (run,)) == 1,
             words("review"),
             words("flags"),
+            max(columns["protein"], default=""),
         )
 
     def reviews(self, least_confidence: float) -> np.ndarray:
@@ -122,5 +138,6 @@ def pick_columns(picks: pd.DataFrame, runs: np.ndarray) -> dict[str, np.ndarray]
         "measured": (picks["absent"] == "").to_numpy() if "absent" in picks else np.ones(len(picks), bool),
         "flags": picks["flags"].to_numpy(object, na_value=""),
         "review": picks["review"].to_numpy(object, na_value=""),
+        "protein": picks.reindex(columns=["protein"])["protein"].to_numpy(object, na_value=""),
         **dict(zip(_NUMBERS, numbers.T, strict=True)),
     }

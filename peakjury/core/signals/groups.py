@@ -66,8 +66,8 @@ class Groups:
 
     ``traces.keys`` has ``run, analyte, molecule, decoy``; ``trace_count`` (those aligned) and ``recorded_count``; the
     method's ``expected_rt_s, rt_window_s, library_time, precursor_mz, lightest_product, heaviest_product``; ``mended``
-    (points were dropped, sorted or averaged); ``acquired_s``; and ``signature`` (equal where the names of the aligned
-    traces are).
+    (points were dropped, sorted or averaged); ``acquired_s``; ``protein``; and ``signature`` (equal where the names of
+    the aligned traces are).
     """
 
     traces: Traces
@@ -253,6 +253,7 @@ def _keys(table: pa.Table, order: np.ndarray, recorded: Recorded) -> Columns:
             "analyte": analyte,
             "molecule": np.where(molecule == "", analyte, molecule),
             "document": _shared_text(table, "document", heads) if "document" in table.column_names else unnamed,
+            "protein": _shared_text(table, "protein", heads) if "protein" in table.column_names else unnamed,
             "expected_rt_s": highest("expected_rt_s"),
             **{name: highest(name).astype(np.float32) for name in ("rt_window_s", "library_time", "precursor_mz")},
             "acquired_s": np.fmin.reduceat(_numbers(table, "acquired_s")[order], starts),

@@ -9,6 +9,7 @@ from peakjury.core.numerics.walk import descend, highest
 FLAGS = (
     *("truncated", "saturated", "gap", "few_points", "spike", "no_baseline", "negative", "mended", "inferred"),
     *("deconvolved", "fit_failed", "manual", "disagrees", "outside_window", "unresolved", "ends_early"),
+    "interference",
 )
 
 

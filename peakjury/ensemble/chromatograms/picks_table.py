@@ -1,16 +1,18 @@
 """The picks of a study as arrays, and as the table that users get."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from peakjury.core.numerics.ragged import ragged_rows, row_of
+from peakjury.core.columns import Columns
+from peakjury.core.numerics.ragged import offsets_of, ragged_rows, row_of
 from peakjury.core.signals.groups import Groups
 from peakjury.core.signals.traces import Traces
 from peakjury.ensemble.chromatograms.baselines import AUTO, DECONVOLVED, BaselineChoice, chosen_kinds
 from peakjury.ensemble.chromatograms.flags import flag, flag_names
+from peakjury.ensemble.chromatograms.interference import Transitions, by_shape, by_usual_ratios
 from peakjury.ensemble.chromatograms.measurement import INTENSITIES, measure_amounts, narrowed
 from peakjury.ensemble.chromatograms.overlaps import deconvolve
 from peakjury.ensemble.chromatograms.study import Study
@@ -71,13 +73,19 @@ def measure(
     flags = flags | amounts.flags | traces.keys["ends_early"][group] * flag("ends_early")
     columns |= more | {"flags": flags} | (evidence.columns(flags) if evidence else unjudged(len(group)))
     columns["review"] *= columns["rank"] == 1
+    transitions = vars(by_shape(groups, group, amounts, flags))
     if not options.per_trace:
         totals = {name: amounts.total(amounts.traces[name]) for name in INTENSITIES}
         noise = np.sqrt(amounts.total((amounts.traces["noise"] / traces.scale[group][row_of(amounts.offsets)]) ** 2))
-        return columns | totals | {"noise": noise * traces.scale[group], "fwhm_s": amounts.fwhm_s}
+        return columns | totals | transitions | {"noise": noise * traces.scale[group], "fwhm_s": amounts.fwhm_s}
     rows, _ = ragged_rows(groups.recorded.trace_offsets, group)
     columns = {name: column[row_of(amounts.offsets)] for name, column in columns.items()}
-    return columns | amounts.traces | {"trace": groups.recorded.names.take(rows).to_numpy(zero_copy_only=False)}
+    return (
+        columns
+        | amounts.traces
+        | transitions
+        | {"trace": groups.recorded.names.take(rows).to_numpy(zero_copy_only=False)}
+    )
 
 
 def explanation(
@@ -128,6 +136,7 @@ def tabulate(
     absent = found.get("absent", np.zeros(len(group), bool))
     amounts = {name: found[name] for name in ("height", "area")}
     net = _net_amounts(found)
+    excess = _interference(found, keys, group, options)
     masks, mask = np.unique(np.where(absent, flag("manual"), found["flags"]), return_inverse=True)
     table = {
         **names,
@@ -143,8 +152,23 @@ def tabulate(
         "area_confidence": _significant(found["area_confidence"]),
         "detected": found["detected"].astype(np.int64),
         "review": pa.array(REVIEWS).take(found["review"]),
+        "robust_area": np.where(absent, 0.0, _significant(net["net_area"] - excess)),
+        "protein": pa.array(keys["protein"], pa.string()).take(group),
     }
     return add_q_values(pa.table(table).to_pandas(use_threads=False).set_axis(group), keys["decoy"])
+
+
+def _interference(found: dict[str, np.ndarray], keys: Columns, group: np.ndarray, options: PickOptions) -> np.ndarray:
+    """Return the area of each row that is another compound's, and flag its pick in ``found``."""
+    transitions = Transitions(*(found.pop(each.name) for each in fields(Transitions)))
+    first = offsets_of(transitions.count)[:-1] if options.per_trace else slice(None)
+    if options.across_runs:
+        analyte = (keys["analyte_code"].astype(np.int64) << 32 | keys["signature"] & 0xFFFFFFFF)[group[first]]
+        typical = (found["rank"] == 1) & (found["detected"] > 0)
+        transitions = by_usual_ratios(transitions, analyte, typical[first])
+    of_pick = transitions.excess_by_pick()
+    found["flags"] |= np.repeat(of_pick > 0, transitions.count if options.per_trace else 1) * flag("interference")
+    return transitions.excess if options.per_trace else of_pick
 
 
 def _net_amounts(found: dict[str, np.ndarray]) -> dict[str, np.ndarray]:

@@ -54,7 +54,7 @@ def leaders(keys: Columns, method: LockedMethod) -> np.ndarray:
 
 def locked_picks(study: Study, rules: Columns, per_trace: bool = False) -> pd.DataFrame:
     """Return the picks table, indexed by group, given what ``rules_of`` returns. No pick is judged yet."""
-    options = PickOptions(per_trace=per_trace)
+    options = PickOptions(across_runs=False, per_trace=per_trace)
     number, pipelines = pd.factorize(rules["pipeline"])
     rules = rules.assign(number=number)
     parts = study.map(_pick_batch, lambda rows: (rules.take(rows), len(pipelines), options), "Integrating")

@@ -47,6 +47,7 @@ WORDS = NAMES | {
         *_phrases(("internal standard", "istd", "is"), ("name", "compound name", "compound")),
         *("internal standard", "istd", "is", "int std", "surrogate external standard", "internal standard 1"),
     ],
+    "protein": ["protein name", "protein id", "protein group", "uniprot id", "protein accession"],
     "standard_group": ["istd group", "is group"],
     "is_standard": ["istd", "is", "istd flag", "is istd", "is internal standard", "internal standard"],
     "quantifier": ["quantifying transition", "quantitative", "is quantifier", "quant", "quan"],

@@ -45,6 +45,18 @@ def _precursors(database: sqlite3.Connection) -> pd.DataFrame:
     return table.drop(columns=["name", "adduct"]).sort_index()
 
 
+def _proteins(database: sqlite3.Connection) -> dict[str, str]:
+    """Return each precursor's proteins, joined by semicolons."""
+    if not {"PROTEIN", "PEPTIDE_PROTEIN_MAPPING", "PRECURSOR_PEPTIDE_MAPPING"} <= tables(database):
+        return {}
+    joined = "PRECURSOR_PEPTIDE_MAPPING JOIN PEPTIDE_PROTEIN_MAPPING USING (PEPTIDE_ID) JOIN PROTEIN ON ID = PROTEIN_ID"
+    found = _query(database, {"group": "PRECURSOR_ID", "protein": "PROTEIN_ACCESSION"}, {}, joined)
+    proteins: dict[str, str] = {}
+    for group, protein in found.drop_duplicates().sort_values("protein").itertuples(index=False):
+        proteins[group] = f"{proteins[group]};{protein}" if group in proteins else protein
+    return proteins
+
+
 def read_pqp(path: StrPath) -> pd.DataFrame:
     """Return the detecting transitions of a PQP or OSW file, with their analytes named."""
     with open_database(path) as database:
@@ -55,6 +67,7 @@ def read_pqp(path: StrPath) -> pd.DataFrame:
         detecting = f"COALESCE({column_or_null(database, 'TRANSITION', 'DETECTING')}, 1) != 0"
         joined = f"TRANSITION_PRECURSOR_MAPPING JOIN TRANSITION ON ID = TRANSITION_ID WHERE {detecting}"
         table = _query(database, words, numbers, joined).merge(_precursors(database), on="group")
+        table["protein"] = table["group"].map(_proteins(database)).fillna("")
     return table.assign(trace=table["alias"].where(table["alias"] != "", table["id"]))
 
 

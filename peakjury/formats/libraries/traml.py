@@ -61,6 +61,7 @@ def _molecule(element: Element) -> dict[str, object]:
         "name": name or element.get("id", ""),
         "charge": _first(terms, _CHARGE),
         "adduct": _first(terms, "Adducts"),
+        "protein": ";".join(each.get("ref", "") for each in element.iterfind("{*}ProteinRef")),
         "label": label if label.lower() in ("heavy", "medium") else "",
         "mobility": number(_first(terms, "MS:1002476", "MS:1002815")),
         **_times(terms),

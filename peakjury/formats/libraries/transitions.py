@@ -18,7 +18,7 @@ from peakjury.formats.tables.table import Source, describe, refuse_rows
 
 PARSED = "parsed"
 """In a table's ``attrs``: it is what ``read_transitions`` returns already."""
-_TEXT = ["analyte", "molecule", "trace", "id", "alias", "group", "group alias", "internal_standard"]
+_TEXT = ["analyte", "molecule", "trace", "id", "alias", "group", "group alias", "internal_standard", "protein"]
 _PARTS = ["name", "charge", "adduct", "label", "polarity", "ion", "ordinal", "product_charge"]
 _VALUES = ["precursor_mz", "product_mz", "library_intensity", "mobility", "energy", "faims_v"]
 _VALUES += ["expected_rt_s", "rt_window_s", "library_time", "library_window"]

@@ -5,6 +5,7 @@ FLAG_WORDS = {
     "excluded": "excluded by the analyst",
     "unreadable": "file cannot be read",
     "ends_early": "run ends early",
+    "interference": "interference in a transition",
     "doubtful": "peak needs review",
     "no_range": "no calibration level passed",
     "below_range": "below the calibrated range",
