@@ -39,8 +39,22 @@ def register(app: typer.Typer) -> None:
         locked: Locked = None,
         pipeline: Annotated[str | None, typer.Option(metavar="SPEC", help="Use just this pipeline.")] = None,
         candidates: Candidates = 1,
-        format: Annotated[Choice, typer.Option(metavar="table|skyline|matrix", help="What to write.")] = "table",
-        value: Annotated[Choice, typer.Option(metavar="area|net_area|ratio", help="What fills a matrix.")] = "area",
+        format: Annotated[
+            Choice, typer.Option(metavar="table|skyline|matrix|msstats", help="What to write.")
+        ] = "table",
+        value: Annotated[
+            Choice | None,
+            typer.Option(
+                metavar="area|net_area|robust_area|ratio",
+                help="What fills a matrix, or MSstats's table.  [default: area; for MSstats, net_area]",
+            ),
+        ] = None,
+        samples: Annotated[
+            Path | None, typer.Option(metavar="SHEET", help="For MSstats: each run's label and group.")
+        ] = None,
+        max_q: Annotated[
+            float | None, typer.Option(metavar="Q", help="With decoys: write only the targets up to this q-value.")
+        ] = None,
         across_runs: Annotated[bool, typer.Option(help="Count an analyte's other runs as evidence.")] = True,
         per_trace: Annotated[bool, typer.Option("--per-trace", help="A row, height and area for each trace.")] = False,
         deconvolve: Annotated[bool, typer.Option("--deconvolve", help="Give overlapped peaks their own area.")] = False,
@@ -59,13 +73,19 @@ def register(app: typer.Typer) -> None:
         """Pick peaks, with the bundled model unless another is given."""
         from peakjury.core.errors import InputError
         from peakjury.ensemble import picking
-        from peakjury.formats.chromatograms.picks import FORMATS, write_picks
+        from peakjury.formats.chromatograms.picks import FORMATS, VALUES, write_picks
         from peakjury.formats.folders import list_files
 
-        if format not in FORMATS or (per_trace and format != "table"):
-            raise InputError(f"--format must be {', '.join(FORMATS)}; with --per-trace, only table.")
-        if value not in ("area", "net_area", "ratio") or (value != "area" and format != "matrix"):
-            raise InputError("--value must be area, net_area or ratio, and is for --format matrix.")
+        if format not in FORMATS or (per_trace and format not in ("table", "msstats")):
+            raise InputError(f"--format must be {', '.join(FORMATS)}; with --per-trace, only table or msstats.")
+        if value not in {"matrix": (None, *VALUES, "ratio"), "msstats": (None, *VALUES)}.get(format, (None, "area")):
+            raise InputError(
+                f"--value must be {', '.join(VALUES)} or ratio, and is for --format matrix. MSstats takes no ratio."
+            )
+        if value == "ratio" and (max_q is not None or samples):
+            raise InputError("--max-q and --samples do not go with --value ratio. Take net areas, or leave them out.")
+        if samples and samples.resolve() == out.resolve():
+            raise InputError(f"{out} holds the sample sheet. Give --out another name.")
         if value == "ratio" and all_peaks:
             raise InputError("A ratio needs one peak for each analyte. Leave out --all-peaks.")
         if explain and value == "ratio":
@@ -99,7 +119,13 @@ def register(app: typer.Typer) -> None:
             typer.echo(f"Wrote {out}: each quantifier's net area over its internal standard's.")
             return
         picks = picking.pick(
-            files, candidates=candidates, per_trace=per_trace, explain=explain, all_peaks=all_peaks, **how
+            files,
+            candidates=candidates,
+            per_trace=per_trace or format == "msstats",
+            max_q=max_q,
+            explain=explain,
+            all_peaks=all_peaks,
+            **how,
         )
-        write_picks(picks, out, format, value=value)
+        write_picks(picks, out, format, value=value, samples=samples)
         typer.echo(f"Wrote {out} (runs: {picks['run'].nunique():,}; rows of picks: {len(picks):,}).")

@@ -41,6 +41,7 @@ def pick(
     deconvolve: bool = False,
     baseline: BaselineChoice = "auto",
     explain: StrPath | None = None,
+    max_q: float | None = None,
     all_peaks: bool = False,
     online: bool = False,
     reference: StrPath | pd.DataFrame | None = None,
@@ -51,8 +52,8 @@ def pick(
     """Pick peaks, and return a row for each.
 
     Chromatograms give ``run, analyte, rank, apex_s, start_s, end_s, height, area, confidence, pipeline, flags,
-    reason, net_area, background, snr, fwhm_s, baseline_start, baseline_end, area_confidence, detected, review``;
-    spectra ``run, apex_x, start_x, end_x,
+    reason, net_area, background, snr, fwhm_s, baseline_start, baseline_end, area_confidence, detected, review,
+    robust_area, protein``; spectra ``run, apex_x, start_x, end_x,
     fwhm, height, area, confidence, pipeline``; and maps ``run, apex_x, apex_y, fwhm_x, fwhm_y, height, volume,
     confidence, pipeline``. The guide explains these, and further columns.
 
@@ -72,6 +73,7 @@ def pick(
             ``skim``, ``steady``, ``deconvolved`` or ``zero``; also by analyte.
         explain: A file to write, with a row for each chromatogram group and each pipeline that integrated its peak:
             ``run, analyte, pipeline, apex_s, start_s, end_s, area, predicted, chosen``.
+        max_q: Where there are decoys, return only the targets up to this q-value, and those that the analyst decided.
         all_peaks: Return every peak of each chromatogram, as ``run, analyte, apex_s, start_s, end_s, height, area,
             net_area, background, snr, fwhm_s, confidence, peak, pipeline``. A model trained so implies it.
         online: Extract the peaks of a drift-tube map spectrum by spectrum, as during a measurement.
@@ -84,6 +86,8 @@ def pick(
         raise InputError("Give only one of a model, a pipeline and online extraction.")
     if not 1 <= candidates <= 10_000:
         raise InputError(f"candidates is {candidates}. Give a number from 1 to 10000.")
+    if max_q is not None and not 0 <= max_q <= 1:
+        raise InputError(f"--max-q is {max_q:g}. Give a number from 0 to 1, such as 0.01.")
     check_baseline(baseline)
     source = recognise(data, options, explain and check_writable(explain), locked=locked)
     if source.locked:
@@ -96,6 +100,8 @@ def pick(
         source = as_whole_runs(source)
     if explain and source.kind != Kind.CHROMATOGRAM:
         raise InputError(f"--explain is for one peak of each chromatogram, not for a {source.kind}. Leave it out.")
+    if max_q is not None and source.kind != Kind.CHROMATOGRAM:
+        raise InputError(f"--max-q is for one peak of each chromatogram, not for a {source.kind}. Leave it out.")
     if (online or reference is not None) and source.kind != Kind.MAP:
         raise InputError(f"Online extraction and reference lists are for maps, and the data hold a {source.kind}.")
     if (online or reference is not None) and (per_trace or deconvolve):
@@ -127,6 +133,8 @@ def pick(
                 picks = _pick_study(source.picker(study, chosen, wanted), table, explain)
                 if table is not None and (decoys := unmarked_decoys(table, study.keys.frame("run", "analyte"))):
                     picks.attrs["decoys"] = decoys
+            if max_q is not None:
+                picks = _within_q(picks, max_q)
             if unreadable := current().findings.unreadable:
                 picks.attrs["unreadable"] = {str(path): problem for path, problem in unreadable.items()}
             if source.documents:
@@ -161,6 +169,21 @@ def _pick_study(picker: StudyPicker, annotations: pd.DataFrame | None, explain: 
     if flat := len(study) - picks.index.nunique():
         log.info("%d of %d groups have no candidate peak, and so no row.", flat, len(study))
     return picks.reset_index(drop=True)
+
+
+def _within_q(picks: pd.DataFrame, max_q: float) -> pd.DataFrame:
+    """Return the rows of the targets whose first pick has at most this q-value, or is the analyst's."""
+    if "q_value" not in picks:
+        log.warning("--max-q has no effect: q-values need both targets and decoys in the data.")
+        return picks
+    passes = ((picks["q_value"] <= max_q) | picks["flags"].str.contains("manual")) & ~picks["decoy"]
+    kept = passes.groupby([picks["run"], picks["analyte"]]).transform("any")
+    groups = picks.assign(kept=kept)[~picks["decoy"]].drop_duplicates(["run", "analyte"])
+    if groups["kept"].any():
+        log.info("%d of %d targets are kept at a q-value of %g.", groups["kept"].sum(), len(groups), max_q)
+    else:
+        log.warning("No target is kept: the lowest q-value is %.3g, and --max-q is %g.", picks["q_value"].min(), max_q)
+    return picks[kept].reset_index(drop=True)
 
 
 def model_for(kind: Kind, source: ModelSource, spec: str | None = None) -> Model:

@@ -11,18 +11,20 @@ from peakjury.core.errors import InputError, log, some
 from peakjury.core.files import StrPath, check_writable
 from peakjury.formats.chromatograms.annotations import read_annotations
 from peakjury.formats.chromatograms.boundaries import boundaries
+from peakjury.formats.chromatograms.msstats import msstats_table
 from peakjury.formats.data import Form, as_frame, iter_data
 from peakjury.formats.skyline.documents import Documents
 from peakjury.formats.tables.layout import plain
 from peakjury.formats.tables.table import Source, describe, numbers, read_table, refuse_rows, truths
 from peakjury.formats.tables.writing import chosen_mark, decimals_marked, write_table
 
-FORMATS = ("table", "skyline", "matrix")
-_TEXT = ("run", "analyte", "molecule", "trace", "pipeline", "flags", "reason", "review", "decoy")
+FORMATS = ("table", "skyline", "matrix", "msstats")
+_TEXT = ("run", "analyte", "molecule", "trace", "pipeline", "flags", "reason", "review", "decoy", "protein")
 _PLACES = ("apex_s", "start_s", "end_s", "apex_x", "apex_y", "start_x", "end_x")
 _NUMBERS: tuple[str, ...] = (*_PLACES, "rank", "fwhm", "height", "area", "volume", "confidence", "q_value")
 _NUMBERS += ("net_area", "background", "snr", "fwhm_s", "baseline_start", "baseline_end", "area_confidence", "detected")
-_MATRIX_VALUES = ("area", "net_area")
+_NUMBERS += ("robust_area",)
+VALUES = ("area", "net_area", "robust_area")
 
 
 def read_picks(source: Source) -> pd.DataFrame:
@@ -57,9 +59,10 @@ def read_picks(source: Source) -> pd.DataFrame:
 def write_picks(
     picks: pd.DataFrame | Iterable[pd.DataFrame],
     path: StrPath,
-    format: Literal["table", "skyline", "matrix"] = "table",
+    format: Literal["table", "skyline", "matrix", "msstats"] = "table",
     *,
-    value: Literal["area", "net_area"] = "area",
+    value: Literal["area", "net_area", "robust_area"] | None = None,
+    samples: Source | None = None,
     decimal_mark: Literal[".", ","] | None = None,
 ) -> None:
     """Write picks, or their parts as they come. The ending chooses CSV, TSV or Parquet.
@@ -68,21 +71,37 @@ def write_picks(
         picks: As ``pick`` returns them.
         path: The file to write, whole or not at all.
         format: ``table`` for every row and column; ``skyline`` for File > Import > Peak Boundaries; ``matrix`` for
-            areas, with a row per analyte and a column per run. The last two take each group's first-ranked peak.
-        value: The column that fills the matrix.
+            areas, with a row per analyte and a column per run; ``msstats`` for MSstats, from picks with ``per_trace``.
+            The last three take each group's first-ranked peak.
+        value: The column that fills the matrix, by default ``area``; or MSstats's table, by default ``net_area``.
+        samples: For MSstats, a sheet whose ``label`` is each run's condition, and whose ``group`` is its subject.
         decimal_mark: With a comma, semicolons part the cells of CSV, and tabs those of Skyline's boundaries. By
             default it is a point; for boundaries, the mark of the Skyline export that ``pick`` read.
     """
-    if value not in _MATRIX_VALUES:
-        raise InputError(f"value is {value!r}. Give one of {some(_MATRIX_VALUES)}.")
-    if value != "area" and format != "matrix":
+    if value not in (None, *VALUES):
+        raise InputError(f"value is {value!r}. Give one of {some(VALUES)}.")
+    if samples is not None and format != "msstats":
+        log.warning(f"--samples has no effect: it gives MSstats its conditions, and the format is {format!r}.")
+    if value not in (None, "area") and format not in ("matrix", "msstats"):
         log.warning(f"value={value!r} has no effect: it chooses what fills a matrix, and the format is {format!r}.")
     if format not in FORMATS:
         raise InputError(f"--format is {format!r}. Give one of {some(FORMATS)}.")
     if decimal_mark not in (None, ".", ","):
         raise InputError(f"decimal_mark is {decimal_mark!r}. Give '.' or ','.")
     with decimals_marked(decimal_mark):
-        _write(_tables(picks), path, format, value)
+        if format == "msstats":
+            write_table(
+                msstats_table(_by_trace(_tables(picks), value or "net_area"), value or "net_area", samples), path
+            )
+        else:
+            _write(_tables(picks), path, format, value or "area")
+
+
+def _by_trace(picks: Iterator[pd.DataFrame], value: str) -> pd.DataFrame:
+    table = pd.concat([*picks] or [pd.DataFrame()], ignore_index=True)
+    if missing := [name for name in ("run", "analyte", "trace", "rank", value) if name not in table]:
+        raise InputError(f"MSstats needs picks of chromatograms with {some(missing, 5)}. Pick with per_trace=True.")
+    return table[table["rank"] == 1].astype({"run": str, "analyte": str, "trace": str})
 
 
 def _write(picks: Iterator[pd.DataFrame], path: StrPath, format: str, value: str) -> None:
