@@ -52,6 +52,9 @@ def register(app: typer.Typer) -> None:
         curve: Curve = "linear",
         weighting: Weighting = "1/x2",
         reject: Reject = True,
+        per_batch: Annotated[
+            bool, typer.Option("--per-batch", help="Fit a curve for each batch of the sheet that has standards.")
+        ] = False,
         limit: Limit = None,
         report: Annotated[
             Path | None, typer.Option(metavar="PAGE.html", help="The report.  [default: beside --out]")
@@ -76,6 +79,7 @@ def register(app: typer.Typer) -> None:
             curve=curve,
             weighting=weighting,
             reject=reject,
+            per_batch=per_batch,
             limits=limit_changes(limit),
             report=report,
             assay=assay,
@@ -97,9 +101,12 @@ def limit_changes(given: list[str] | None) -> dict[str, str]:
 def print_checks(found: "Quantitation") -> None:
     """Print for how many analytes each check passed, and which failed it."""
     checks = found.checks
+    if "batch" in checks:
+        checks = checks.assign(analyte=checks["analyte"] + " in batch " + checks["batch"])
     counts = checks.groupby("check", sort=False)["outcome"].value_counts().unstack(fill_value=0)
     counts = counts.reindex(index=checks["check"].unique(), columns=["pass", "fail", "not tested"], fill_value=0)
     failing = checks[checks["outcome"] == "fail"].groupby("check")["analyte"].agg(some)
     table = counts.assign(**{"failed by": failing.reindex(counts.index, fill_value="")}).reset_index()
     curves = found.curves
-    print_table(table, f"Analytes: {len(curves):,}; with a curve: {curves['slope'].notna().sum():,}")
+    counted = "Analytes times batches" if "batch" in curves else "Analytes"
+    print_table(table, f"{counted}: {len(curves):,}; with a curve: {curves['slope'].notna().sum():,}")

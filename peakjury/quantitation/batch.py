@@ -6,10 +6,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from peakjury.core.errors import Messages, some
+from peakjury.core.errors import Messages, log, some
 from peakjury.quantitation.analyte import AnalyteOutcome, quantify_analyte
 from peakjury.quantitation.design import Design, design_batch
 from peakjury.quantitation.peaks import Peaks, pick_columns
+from peakjury.quantitation.per_batch import batches_of, quantify_each_batch
 from peakjury.quantitation.settings import Settings
 from peakjury.quantitation.sheet import SampleSheet
 
@@ -24,7 +25,8 @@ class Quantitation:
     results: pd.DataFrame
     """A row per run and analyte: area, response, concentration, and the failed checks in ``flags``."""
     curves: pd.DataFrame
-    """A row per analyte: its curve, range, LOD and LOQ, and which checks failed."""
+    """A row per analyte: its curve, range, LOD and LOQ, and which checks failed. With a curve for each batch,
+    there is a row per analyte and batch, and every table has a column ``batch``."""
     standards: pd.DataFrame
     """A row per standard and analyte: its accuracy, and why it is not in the curve if it is not."""
     qcs: pd.DataFrame
@@ -51,12 +53,15 @@ class Quantitation:
         """Join the outcomes of single analytes, and add a warning for each problem that they report."""
         columns = {name: np.concatenate([each.results[name] for each in outcomes]) for name in outcomes[0].results}
         curves = pd.DataFrame([each.curve for each in outcomes])
-        problems = curves[curves["problem"] != ""].groupby("problem", sort=False)["analyte"]
+        named = curves["analyte"] + " in batch " + curves["batch"] if "batch" in curves else curves["analyte"]
+        problems = named[curves["problem"] != ""].groupby(curves["problem"], sort=False)
+        batch = ["batch"] if "batch" in columns else []
+        standards = [row for each in outcomes for row in each.standards]
         return cls(
             pd.DataFrame(columns),
             curves,
-            pd.DataFrame([row for each in outcomes for row in each.standards], columns=_STANDARD_COLUMNS.split()),
-            pd.DataFrame([row for each in outcomes for row in each.qcs], columns=_QC_COLUMNS.split()),
+            pd.DataFrame(standards, columns=_STANDARD_COLUMNS.split() + batch),
+            pd.DataFrame([row for each in outcomes for row in each.qcs], columns=_QC_COLUMNS.split() + batch),
             pd.DataFrame([row for each in outcomes for row in each.checks]),
             settings,
             (*warnings, *(f"No concentrations of {some(names, 5)}: {problem}." for problem, names in problems)),
@@ -64,9 +69,15 @@ class Quantitation:
 
     def matrix(self, column: str = "concentration") -> pd.DataFrame:
         """Return a column of the results with a row per run, in the order of injection, and a column per analyte."""
-        analytes = self.curves["analyte"].to_numpy()
+        analytes = self.curves["analyte"].unique()
         values = self.results[column].to_numpy().reshape(len(analytes), -1).T
         return pd.DataFrame(values, pd.Index(self.results["run"].iloc[: len(values)], name="run"), analytes)
+
+    def curve_rows(self) -> np.ndarray:
+        """Return [run, analyte], as in ``matrix``: the row of ``curves`` from which each result was read."""
+        keys = ["analyte", "batch"] if "batch" in self.curves else ["analyte"]
+        rows = pd.MultiIndex.from_frame(self.curves[keys]).get_indexer(pd.MultiIndex.from_frame(self.results[keys]))
+        return rows.reshape(self.curves["analyte"].nunique(), -1).T
 
 
 def arrange_picks(
@@ -77,12 +88,29 @@ def arrange_picks(
     return designs, peaks_by_analyte(picks, next(iter(designs.values())).runs), warnings
 
 
-def quantify_picks(picks: pd.DataFrame, sheet: SampleSheet | None, settings: Settings) -> Quantitation:
+def quantify_picks(
+    picks: pd.DataFrame, sheet: SampleSheet | None, settings: Settings, per_batch: bool = False
+) -> Quantitation:
     """Return the results of first-ranked picks with a row per trace, as ``Peaks.from_picks`` takes them.
 
-    ``picks`` also has ``analyte``, and may have the method's ``internal_standard``.
+    ``picks`` also has ``analyte``, and may have the method's ``internal_standard``. ``per_batch`` fits a curve for
+    each batch of the sheet.
     """
     designs, peaks, warnings = arrange_picks(picks, sheet)
+    batches = [] if sheet is None else [name for name in sheet.rows["batch"].unique() if name]
+    if sheet is not None and per_batch and len(batches) > 1:
+        runs = next(iter(designs.values())).runs
+        outcomes, borrowed = quantify_each_batch(designs, peaks, batches_of(sheet, runs), settings)
+        found = Quantitation.gather(outcomes, settings, warnings + borrowed)
+        analyte = pd.factorize(found.results["analyte"])[0]
+        in_order = np.lexsort((pd.Index(runs).get_indexer(found.results["run"]), analyte))
+        return replace(found, results=found.results.iloc[in_order].reset_index(drop=True))
+    if per_batch:
+        warnings.append(
+            "--per-batch has no effect: the sample sheet does not name several batches in a column 'batch'."
+        )
+    elif len(batches) > 1:
+        log.info("The batches %s share one curve. For a curve for each batch, give --per-batch.", some(batches))
     outcomes = [
         quantify_analyte(peaks[analyte], peaks.get(design.internal_standard), design, settings)
         for analyte, design in designs.items()

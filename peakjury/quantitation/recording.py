@@ -34,7 +34,7 @@ def record_batch(found: Quantitation, name: str, assay: str | None, files: Seque
 
 def assay_name(analytes: pd.Series) -> str:
     """Return a name that is the same for all batches of the same analytes."""
-    names = sorted(analytes)
+    names = sorted(set(analytes))
     checksum = zlib.crc32("\n".join(names).encode(errors="replace"))
     return names[0] if len(names) == 1 else f"{names[0]} and {len(names) - 1} more ({checksum:08x})"
 
@@ -53,6 +53,7 @@ def batch_metrics(found: Quantitation) -> dict[str, float]:
         "doubtful_picks": (picked["review"] != "").mean(),
         "analytes_passing": (curves["failed_checks"] + curves["problem"] == "").mean(),
     }
+    curves = curves[list(_OF_ANALYTES)].groupby(level="analyte").median()  # of its batches, if each has a curve
     if len(curves) <= MOST_CHARTED:
         taken: set[str] = set()
         for analyte, row in curves.sort_index().iterrows():

@@ -97,28 +97,33 @@ def _add_summary(book: Workbook, found: Quantitation) -> None:
     Standards of one level leave every result outside the range, so those numbers are shown, and marked.
     """
     calibrated = (found.curves["slope"].notna() | (found.curves["curve"] == KNOWN_STANDARD)).any()
-    listed_levels = found.standards.groupby("analyte")["nominal"].nunique()
-    one_point = (found.curves["analyte"].map(listed_levels) == 1).to_numpy()
+    keys = list(found.curves.columns.intersection(["analyte", "batch"]))
+    listed_levels = found.standards.groupby(keys)["nominal"].nunique().rename("listed")
+    curve = found.curve_rows()
+    one_point = (found.curves.join(listed_levels, keys)["listed"] == 1).to_numpy()[curve]
+    analytes = found.curves.drop_duplicates("analyte")
     values = found.matrix("concentration" if calibrated else "response")
     flags = found.matrix("flags").to_numpy()
     dilution = found.matrix("dilution_factor").to_numpy()
     sample_types = [", ".join(dict.fromkeys(row)) for row in found.matrix("sample_type").to_numpy()]
     ranges = found.curves[["lloq", "uloq"]].to_numpy()
-    responses = np.where(found.curves["internal_standard"] != "", "area ratio", "net area").tolist()
-    number_widths = np.where(one_point, _MARKED_NUMBER_WIDTH, _NUMBER_WIDTH).tolist()
+    responses = np.where(analytes["internal_standard"] != "", "area ratio", "net area").tolist()
+    number_widths = np.where(one_point.any(axis=0), _MARKED_NUMBER_WIDTH, _NUMBER_WIDTH).tolist()
     widths = [max(map(len, values.index)), max(map(len, sample_types)), *number_widths]
     title = "Concentrations" if calibrated else "Responses"
-    failed = [not _OF_BATCH.isdisjoint(names.split(";")) for names in found.curves["failed_checks"]]
-    headings = ["header", "header", *("marked header" if each else "header" for each in failed)]
+    failed = np.array([not _OF_BATCH.isdisjoint(names.split(";")) for names in found.curves["failed_checks"]])[curve]
+    explained = [_OF_BATCH if each else set() for each in failed.all(axis=0)]
+    headings = ["header", "header", *("marked header" if each else "header" for each in explained)]
     sheet = _Sheet(book, title, ["run", "sample_type", *values.columns], widths, headings)
     sheet.cells.freeze_panes(2, 2)
-    sheet.append(["", "unit", *(found.curves["unit"] if calibrated else responses)], headings)
+    sheet.append(["", "unit", *(analytes["unit"] if calibrated else responses)], headings)
     for at, (run, numbers) in enumerate(zip(values.index, values.to_numpy(), strict=True)):
         cells: list[object] = [run, sample_types[at]]
         styles = ["", ""]
-        diluted_ranges = ranges * dilution[at, :, np.newaxis]
-        for number, text, limits, is_one_point in zip(numbers, flags[at], diluted_ranges, one_point, strict=True):
-            raised = set(text.split(";")) - _OF_BATCH
+        diluted_ranges = ranges[curve[at]] * dilution[at, :, np.newaxis]
+        row = zip(numbers, flags[at], diluted_ranges, one_point[at], explained, strict=True)
+        for number, text, limits, is_one_point, by_heading in row:
+            raised = set(text.split(";")) - by_heading
             if "below_range" in raised and not is_one_point:
                 raised -= {"below_lod", "not_detected"}
             outside = raised & {"below_range", "above_range"} if is_one_point else set()

@@ -53,6 +53,7 @@ def quantify(
     curve: Literal["linear", "quadratic", "through_zero"] = "linear",
     weighting: Literal["1", "1/x", "1/x2"] = "1/x2",
     reject: bool = True,
+    per_batch: bool = False,
     limits: Mapping[str, float | str] | None = None,
     report: StrPath | None = None,
     assay: str | None = None,
@@ -75,6 +76,7 @@ def quantify(
         curve: ``linear``, ``quadratic`` or ``through_zero``, for analytes of which the sheet says nothing else.
         weighting: ``1``, ``1/x`` or ``1/x2``, likewise. A steeper one gives the low standards more say.
         reject: Whether standards that are off their level are left out of the curve.
+        per_batch: Fit a curve for each ``batch`` of the sheet that has its own standards, and check each batch alone.
         limits: Limits to change, such as ``{"accuracy": 20}``. The others are ICH M10's, where it has one.
         report: The HTML report. By default it is written beside ``out``, with the ending .html.
         assay: The name under which MLflow gathers batches. By default, batches of the same analytes share one.
@@ -89,6 +91,8 @@ def quantify(
     given = {"sample sheet": samples, "method": options and options.transitions, "annotations": annotations}
     given |= {} if locked is None else {"locked method": locked}
     out, report = _outputs(out, report, given)
+    if per_batch and out is not None and out.suffix.lower() == ".pdf":
+        raise InputError(f"{out} can report one batch only. Write a workbook (.xlsx), or quantify each batch alone.")
     given["model"] = model or "bundled"
     unread = files_used(given)
     with recorded() as said:
@@ -96,7 +100,7 @@ def quantify(
         settings = locked_settings(source.locked) if source.locked else settings
         saved = last_saved(source)
         picks = trace_picks(source, model=model, annotations=annotations, baseline=baseline, jobs=jobs)
-        found = quantify_picks(picks, sheet, settings)
+        found = quantify_picks(picks, sheet, settings, per_batch)
         current().warn_of_unused()
         for warning in departures(source.locked, found.curves) if source.locked else ():
             log.warning("%s", warning)

@@ -33,7 +33,12 @@ def quantitation_page(
     """
     results = tables["results"]
     standards = tables["standards"]
-    coded = {name: pd.factorize(results[name]) for name in _WORDS}
+    batch = ["batch"] if "batch" in results else []
+    coded = {name: pd.factorize(results[name]) for name in (*_WORDS, *batch)}
+    dropped = standards.loc[~standards["used"].astype(bool), ["analyte", "run", "nominal", "reason", *batch]]
+    # A batch without standards shows those of the others, as its own curve reads them.
+    of_others = standards["batch"] != standards["run"].map(results.groupby("run")["batch"].first()) if batch else False
+    borrowed = standards.loc[pd.Series(of_others, standards.index, bool), ["analyte", "run", "concentration", *batch]]
     data = {
         **about,
         "title": title,
@@ -41,7 +46,8 @@ def quantitation_page(
         "numbers": {name: results[name].to_numpy(np.float32) for name in _NUMBERS},
         "words": {name: [codes.astype(np.int32), words.tolist()] for name, (codes, words) in coded.items()},
         "curves": plain_rows(tables["curves"]),
-        "dropped": plain_rows(standards.loc[~standards["used"].astype(bool), ["analyte", "run", "nominal", "reason"]]),
+        "dropped": plain_rows(dropped),
+        "borrowed": plain_rows(borrowed),
         "qcs": plain_rows(tables["qcs"]),
         "checks": plain_rows(tables["checks"]),
     }

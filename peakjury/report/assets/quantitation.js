@@ -4,25 +4,34 @@
 /** Up to this many analytes are drawn at once, so that the browser's search finds all text. */
 const DRAWN_AT_ONCE = 100;
 
-const byAnalyte = (table) => Map.groupBy(records(table), (row) => row.analyte);
+/** What a section is about: an analyte or, with a curve for each batch, an analyte in one batch. */
+const titleOf = (row) => (row.batch ? `${row.analyte}, batch ${row.batch}` : row.analyte);
+const byAnalyte = (table) => Map.groupBy(records(table), titleOf);
 
 const curves = records(DATA.curves);
+const analytes = new Map([...new Set(curves.map((curve) => curve.analyte))].map((name, at) => [name, at]));
 const checks = byAnalyte(DATA.checks);
 const dropped = byAnalyte(DATA.dropped);
+const borrowed = byAnalyte(DATA.borrowed);
 const qcs = byAnalyte(DATA.qcs);
 const numbers = Object.entries(DATA.numbers).map(([name, packed]) => [name, unpack(packed)]);
 const words = Object.entries(DATA.words).map(([name, [codes, texts]]) => [name, unpack(codes), texts]);
 
-/** The results of the analyte at this place, in the order of injection. */
+/** The results of the curve at this place, and the standards that it rests on, in the order of injection. */
 function resultsOf(place) {
-  const reasons = new Map(dropped.get(curves[place].analyte)?.map((row) => [row.run, row.reason]));
-  return DATA.runs.map((run, i) => {
-    const at = place * DATA.runs.length + i;
-    const row = { run, order: i + 1, dropped: reasons.get(run) };
+  const curve = curves[place];
+  const reasons = new Map(dropped.get(titleOf(curve))?.map((row) => [row.run, row.reason]));
+  const rows = DATA.runs.map((run, i) => {
+    const at = analytes.get(curve.analyte) * DATA.runs.length + i;
+    const row = { run, dropped: reasons.get(run) };
     for (const [name, values] of numbers) row[name] = values[at];
     for (const [name, codes, texts] of words) row[name] = texts[codes[at]];
     return { ...row, flags: row.flags.split(";").filter(Boolean) };
   });
+  const read = new Map(borrowed.get(titleOf(curve))?.map((row) => [row.run, row.concentration ?? NaN]));
+  return rows
+    .filter((row) => row.batch === curve.batch || read.has(row.run))
+    .map((row, i) => ({ ...row, order: i + 1, ...(read.has(row.run) && { concentration: read.get(row.run), flags: [] }) }));
 }
 
 /** A table. `columns` maps each heading to a row's cell; those that start with # are aligned as numbers. */
@@ -83,7 +92,7 @@ function resultTable(curve, rows) {
 
 function tablesOf(curve) {
   const titled = (title, rows, make) => rows?.length > 0 && el("div", {}, el("h3", {}, title), make(rows));
-  const failed = checks.get(curve.analyte).filter((row) => row.outcome === "fail");
+  const failed = checks.get(titleOf(curve)).filter((row) => row.outcome === "fail");
   const standards = { run: (row) => row.run, "#nominal": (row) => digits(row.nominal), reason: (row) => row.reason };
   const levels = {
     level: (row) => row.level,
@@ -96,8 +105,8 @@ function tablesOf(curve) {
     "div",
     { className: "tables" },
     titled("Failed checks", failed, checkTable),
-    titled("Standards left out of the curve", dropped.get(curve.analyte), (rows) => table(rows, standards)),
-    titled("QCs", qcs.get(curve.analyte), (rows) => table(rows, levels)),
+    titled("Standards left out of the curve", dropped.get(titleOf(curve)), (rows) => table(rows, standards)),
+    titled("QCs", qcs.get(titleOf(curve)), (rows) => table(rows, levels)),
   );
 }
 
@@ -115,17 +124,19 @@ function draw(place) {
   const plots = [
     curvePlot(curve, rows, log),
     residualPlot(curve, rows, log),
-    qcPlot(curve, rows, qcs.get(curve.analyte) ?? []),
+    qcPlot(curve, rows, qcs.get(titleOf(curve)) ?? []),
     internalStandardPlot(rows),
   ].filter(Boolean);
   const parts = [
-    el("h2", {}, curve.analyte),
+    el("h2", {}, titleOf(curve)),
     el("p", {}, description(curve)),
+    curve.standards_from === "other batches" &&
+      el("p", { className: "failure" }, "This batch has no standards. Its curve goes through those of all others."),
     curve.problem && el("p", { className: "failure" }, `No concentrations: ${curve.problem}.`),
     el("div", { className: "plots" }, ...plots),
     plots.length && key(),
     tablesOf(curve),
-    folded("All checks", () => checkTable(checks.get(curve.analyte))),
+    folded("All checks", () => checkTable(checks.get(titleOf(curve)))),
     folded("All runs", () => resultTable(curve, rows)),
   ];
   sections[place].replaceChildren(...parts.filter(Boolean));
@@ -133,14 +144,14 @@ function draw(place) {
 }
 
 const sections = curves.map((curve, place) =>
-  el("section", { id: `analyte-${place}`, className: "card analyte waiting" }, el("h2", {}, curve.analyte)),
+  el("section", { id: `analyte-${place}`, className: "card analyte waiting" }, el("h2", {}, titleOf(curve))),
 );
 const isWaiting = (section) => section.classList.contains("waiting");
 const drawWhere = (wanted) => sections.forEach((section, place) => wanted(section) && draw(place));
 
 function summary() {
   const made = table([...curves.entries()], {
-    analyte: ([place, curve]) => el("a", { href: `#analyte-${place}` }, curve.analyte),
+    analyte: ([place, curve]) => el("a", { href: `#analyte-${place}` }, titleOf(curve)),
     "internal standard": ([, curve]) => curve.internal_standard,
     "#standards used": ([, curve]) => (curve.standards ? `${curve.standards_used} of ${curve.standards}` : "–"),
     "#range": ([, curve]) => rangeOf(curve),
@@ -163,7 +174,8 @@ const pairs = (name, meaning, entries) =>
 byId("title").textContent = DATA.title;
 byId("notice").textContent = DATA.notice;
 byId("counts").textContent =
-  `Runs: ${counted(DATA.runs.length)}. Analytes: ${counted(curves.length)}; ` +
+  `Runs: ${counted(DATA.runs.length)}. Analytes: ${counted(analytes.size)}; ` +
+  (analytes.size < curves.length ? `curves: ${counted(curves.length)}; ` : "") +
   `with a failed check or no concentrations: ${counted(curves.filter(fails).length)}.`;
 byId("warnings").hidden = !DATA.warnings.length;
 byId("warnings").append(...DATA.warnings.map((text) => el("p", {}, text)));
