@@ -9,7 +9,6 @@ from peakjury.core.errors import InputError, some
 from peakjury.ensemble.locked.method import LockedMethod
 from peakjury.quantitation.peaks import ALL_TRACES
 from peakjury.quantitation.settings import POWERS, Limits, Settings, curve_name, weighting_name
-from peakjury.quantitation.sheet import NONE
 
 
 def locked_settings(method: LockedMethod) -> Settings:
@@ -35,7 +34,7 @@ def departures(method: LockedMethod, curves: pd.DataFrame) -> Iterator[str]:
     rows = method.rows[method.rows["quantifier"]].sort_values("trace")
     settings = locked_settings(method).by_analyte
     for name, locked in {
-        "internal standard": method.analytes["internal_standard"].replace(NONE, ""),
+        "internal standard": method.analytes["internal_standard"],
         "quantifier": rows.groupby("analyte")["trace"].agg(" + ".join),
         "curve": pd.Series({analyte: own.curve for analyte, own in settings.items()}),
         "weighting": pd.Series({analyte: own.weighting for analyte, own in settings.items()}),
@@ -47,4 +46,4 @@ def departures(method: LockedMethod, curves: pd.DataFrame) -> Iterator[str]:
         if name == "quantifier":
             differs &= ~used.isin(["", ALL_TRACES])
         if differs.any():
-            yield f"For {some(used.index[differs], 5)}, the {name} is not that of the locked method {method.name}."
+            yield f"For {some(used.index[differs], 5)}, the {name} is the sample sheet's, not that of {method.name}."

@@ -2,8 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from peakjury.formats.names import Analyte, light_names
-from peakjury.quantitation.sheet import NONE
+from peakjury.formats.names import NONE, Analyte, light_names
 
 
 def internal_standards(of_sheet: Mapping[str, str], of_method: Mapping[str, str]) -> dict[str, str]:

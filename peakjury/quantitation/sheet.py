@@ -9,6 +9,7 @@ import pandas as pd
 from peakjury.core.errors import InputError, log, some
 from peakjury.core.files import StrPath
 from peakjury.formats.context import reading
+from peakjury.formats.names import NONE
 from peakjury.formats.options import ReadOptions
 from peakjury.formats.skyline.document import is_document, read_document_sheet
 from peakjury.formats.tables.faults import OF_NUMBERS, Fault, refuse_faults
@@ -35,8 +36,6 @@ from peakjury.quantitation.sheet_words import (
 
 OF_ANALYTES = ("unit", "internal_standard", "quantifier", "curve", "weighting")
 """The columns that have one value for an analyte, whatever the run."""
-NONE = "none"
-"""As an internal standard or a weighting: use none, whatever the method or the default says."""
 
 _AMOUNTS = ("concentration", STANDARD_AMOUNT)
 _NUMBERS = [*_AMOUNTS, "dilution_factor", "order"]

@@ -36,7 +36,7 @@ from peakjury.report.quantitation import quantitation_page
 TEMPLATE = "samples.csv"
 _KEY = ["run", "analyte", "trace"]
 METHOD_COLUMNS = [*_KEY, "internal_standard", "quantifier", "library_intensity", "decoy"]
-METHOD_COLUMNS += ["molecule", "precursor_mz", "product_mz"]
+METHOD_COLUMNS += ["molecule", "protein", "precursor_mz", "product_mz"]
 _ENDINGS = (".xlsx", ".pdf", ".csv", ".tsv", ".txt", ".parquet")
 
 
@@ -89,7 +89,9 @@ def quantify(
         changes = {"curve": curve != Settings.curve, "weighting": weighting != Settings.weighting}
         refuse_changes(changes | {"no_reject": not reject, "limit": bool(limits)})
     given = {"sample sheet": samples, "method": options and options.transitions, "annotations": annotations}
-    given |= {} if locked is None else {"locked method": locked}
+    if locked is not None:
+        del given["method"]
+        given["locked method"] = locked
     out, report = _outputs(out, report, given)
     if per_batch and out is not None and out.suffix.lower() == ".pdf":
         raise InputError(f"{out} can report one batch only. Write a workbook (.xlsx), or quantify each batch alone.")
@@ -205,7 +207,7 @@ def trace_picks(source: Inputs, **how: Any) -> pd.DataFrame:
 
 def with_method(traces: pd.DataFrame, picks: pd.DataFrame) -> pd.DataFrame:
     """Return the rows of ``with_absent_rows`` but for the decoys', each with its trace's row of the picks."""
-    picks = picks.drop(columns="decoy", errors="ignore")
+    picks = picks.drop(columns=["decoy", "protein"], errors="ignore")
     if traces["decoy"].all():
         raise InputError("The data hold only decoys. Give runs with targets.")
     rows = [_numbered(table) for table in (traces[~traces["decoy"]], picks)]

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from pypdf import PdfReader
 
 import peakjury
 from peakjury import InputError
@@ -156,3 +157,31 @@ def test_an_input_that_is_saved_while_the_batch_is_read_gives_no_result(assay, t
     with pytest.raises(InputError, match="changed while the batch was read"):
         peakjury.quantify(tmp_path / "traces.parquet", tmp_path / "sheet.csv", tmp_path / "out.csv", track=False)
     assert not (tmp_path / "out.csv").exists()
+
+
+def test_a_misspelt_header_is_refused_and_any_edit_of_a_number_is_named(locked, caplog):
+    new = run("new", 5)
+    with pytest.raises(InputError, match="lacks the columns 'weighting'"):
+        peakjury.pick(new, locked=locked.rename(columns={"weighting": "weigthing"}))
+    for cells in ({"quantifier": 1}, {"curve": "quadratic"}, {"internal_standard": "None", "moves_with": "none"}):
+        caplog.clear()
+        with caplog.at_level(logging.INFO):
+            peakjury.pick(new, locked=locked.assign(**cells))
+        assert "were edited" in caplog.text
+
+
+def test_a_batch_that_would_be_locked_wrongly_is_refused(assay):
+    traces, sheet = assay
+    with pytest.raises(InputError, match="'standard', is not in the data"):
+        peakjury.lock(traces[traces["analyte"] != "standard"], sheet, track=False)
+    with pytest.raises(InputError, match="two traces named 't'"):
+        peakjury.lock(traces.assign(trace="t"), sheet, track=False)
+
+
+def test_the_pdf_prints_how_each_analyte_is_integrated(assay, locked, tmp_path):
+    locked.to_csv(tmp_path / "locked.csv", index=False)
+    peakjury.quantify(*assay, tmp_path / "report.pdf", locked=tmp_path / "locked.csv", track=False)
+    pages = [page.extract_text() for page in PdfReader(tmp_path / "report.pdf").pages]
+    assert "by the locked method locked.csv" in pages[0]
+    (section,) = (page for page in pages if "Each run is integrated on its own" in page)
+    assert all(word in section for word in ("rider", "skim", "standard x", "gauss | tallest"))

@@ -82,9 +82,9 @@ def test_the_files_curves_and_limits_hold_and_a_sheet_that_departs_from_them_is_
     found = peakjury.quantify(traces, sheet, locked=method, track=False)
     assert found.curves.set_index("analyte").loc["plain", ["curve", "weighting"]].tolist() == ["quadratic", "1/x"]
     assert found.settings.limits.accuracy == 25
-    assert not [warning for warning in found.warnings if "locked" in warning]
+    assert not [warning for warning in found.warnings if "not that of" in warning]
     found = peakjury.quantify(traces, sheet.assign(weighting="1/x"), locked=method, track=False)
-    assert any("'rider', the weighting is not that of the locked method" in warning for warning in found.warnings)
+    assert any("'rider', the weighting is the sample sheet's" in warning for warning in found.warnings)
 
 
 def test_a_blank_is_integrated_at_the_locked_time_and_is_not_detected(locked):
@@ -170,3 +170,25 @@ def test_the_models_other_candidates_follow_the_locked_pick(locked):
     own = picks[picks["analyte"] == "first isomer"]
     assert own["rank"].tolist() == [1, 2]
     assert own["apex_s"].tolist() == pytest.approx([200, 214], abs=0.6)
+
+
+def test_a_bump_in_place_of_the_internal_standard_moves_no_window(locked):
+    new = run("new", 10, spiked=0)
+    own = new["analyte"] == "standard"
+    new.loc[own, "intensity"] += new["time_s"][own].map(lambda time: 30 * norm.pdf(time, 265, SIGMA_S))
+    np.testing.assert_allclose(picked(new, locked)["net_area"][ANALYTES], 10 * BOTH_TRACES, rtol=0.05)
+
+
+def test_a_locked_baseline_that_cuts_into_a_peak_with_a_neighbour_is_marked_for_review(locked):
+    new = run("new", 10)
+    own = new["analyte"] == "plain"
+    new.loc[own, "intensity"] += new["time_s"][own].map(lambda time: 2e3 * norm.pdf(time, 107.5, SIGMA_S))
+    pick = picked(new, edited(locked, "plain", baseline="valley")).loc["plain"]
+    assert pick["net_area"] < 0.7 * 10 * BOTH_TRACES
+    assert pick["review"] != ""
+
+
+def test_a_trace_with_the_locked_name_and_another_mass_is_not_used(locked):
+    new = run("new", 10)
+    new.loc[0, "product_mz"] = 150.0
+    assert picked(new, locked)["review"]["plain"] == opinion.MISSING_TRACE

@@ -62,9 +62,8 @@ def candidates(traces: Traces, pipelines: np.ndarray) -> pd.DataFrame:
     point = np.concatenate(apex).astype(np.float64)
     total = seen.summed
     height, rise = _heights(Gauss().apply(total).values, seen.axis_offsets, seen.width, owner, point)
-    return pd.DataFrame(
-        {"group": owner, "time": traces.position(owner, point), "height": height, "snr": rise / total.noise[owner]}
-    )
+    sizes = {"height": height * traces.scale[owner], "snr": rise / total.noise[owner]}
+    return pd.DataFrame({"group": owner, "time": traces.position(owner, point), **sizes})
 
 
 @kernel
@@ -104,6 +103,7 @@ def chosen_times(found: pd.DataFrame, rules: Columns) -> np.ndarray:
     group = found["group"].to_numpy()
     off = np.abs(found["time"] - rules["centre_s"][group])
     fits = (off <= rules["rt_window_s"][group] / 2) & (found["snr"] >= rules["min_snr"][group])
+    fits &= found["height"] >= rules["min_height"][group]
     cost = off.where(rules["nearest"][group], -found["height"])
     best = found.assign(cost=cost)[fits].sort_values(["cost", "time"]).drop_duplicates("group")
     return best.set_index("group")["time"].reindex(range(len(rules))).to_numpy()
@@ -120,7 +120,7 @@ def peak_times(groups: Groups, rules: Columns) -> np.ndarray:
     low = np.where(np.isnan(rules["start_s"]), rules["apex_s"] - reach, rules["start_s"])
     high = np.where(np.isnan(rules["end_s"]), rules["apex_s"] + reach, rules["end_s"])
     within = rules.assign(centre_s=(low + high) / 2, rt_window_s=high - low, nearest=np.zeros(len(rules), bool))
-    decided = chosen_times(found, within.assign(min_snr=np.zeros(len(rules))))
+    decided = chosen_times(found, within.assign(**dict.fromkeys(("min_snr", "min_height"), np.zeros(len(rules)))))
     decided = np.where(np.isnan(decided), within["centre_s"], decided)
     is_meant = np.isnan(low) | ((low <= time) & (time <= high))
     return np.where(rules["absent"], np.nan, np.where(is_meant, time, decided))

@@ -12,19 +12,22 @@ import pyarrow as pa
 from peakjury.core.columns import Columns
 from peakjury.core.errors import InputError, log, some
 from peakjury.ensemble.boundaries.stage import LearnedBoundary
-from peakjury.ensemble.chromatograms.baselines import KINDS, BaselineKind, chosen_kinds
+from peakjury.ensemble.chromatograms.baselines import AUTO, KINDS
 from peakjury.ensemble.chromatograms.ways import baselines_of
 from peakjury.ensemble.pipelines.pipeline import Pipeline
 from peakjury.formats.chromatograms.groups import SCHEMA
 from peakjury.formats.context import current
 from peakjury.formats.libraries.locked import OF_READING, as_transition_list, read_locked
+from peakjury.formats.names import NONE
 from peakjury.formats.options import ReadOptions, flag
 from peakjury.formats.tables.table import Source, describe, refuse_rows
 
 PEAK_RULES = ("largest", "nearest")
 """Which of the peaks in the window is taken."""
-_NUMBERS = ("expected_rt_s", "rt_window_s", "width_s", "before_apex_s", "after_apex_s", "min_snr")
+_NUMBERS = ("expected_rt_s", "rt_window_s", "width_s", "before_apex_s", "after_apex_s", "min_snr", "min_height")
 _SAME_MZ = 0.005
+_OTHER_MZ = 1.5
+"""A trace that is this far from its row is another transition, whatever its name."""
 _TRACE = ["analyte", "trace"]
 _MZ = ["precursor_mz", "product_mz"]
 
@@ -58,13 +61,6 @@ class LockedMethod:
         """A row per analyte, indexed by its name."""
         return self.rows.drop_duplicates("analyte").set_index("analyte")
 
-    @cached_property
-    def baselines(self) -> dict[str, BaselineKind]:
-        """Each analyte's kind of baseline. Where the file says ``auto``, it is that of its pipeline."""
-        table = self.analytes
-        laid = np.array(KINDS)[baselines_of(self.pipelines[spec] for spec in table["pipeline"])]
-        return table["baseline"].mask(table["baseline"] == "auto", laid).to_dict()
-
     def rules(self, analytes: np.ndarray) -> Columns:
         """Return how each of these analytes is picked.
 
@@ -72,9 +68,11 @@ class LockedMethod:
         whether the ``nearest`` peak is taken, and the number of ``traces``.
         """
         table = self.analytes
+        pipelines = np.array([self.pipelines[spec] for spec in table["pipeline"]], object)
+        kinds = pd.Index(KINDS).get_indexer(table["baseline"])
         rules = {name: table[name].to_numpy(float) for name in _NUMBERS} | {
-            "pipeline": np.array([self.pipelines[spec] for spec in table["pipeline"]], object),
-            "baseline": chosen_kinds(table.index.to_numpy(), self.baselines),
+            "pipeline": pipelines,
+            "baseline": np.where(kinds == AUTO, baselines_of(pipelines), kinds),
             "nearest": (table["peak"] == "nearest").to_numpy(),
             "traces": self.rows.groupby("analyte", sort=False).size().to_numpy(),
         }
@@ -125,6 +123,7 @@ class LockedMethod:
         """Return each trace's row, or -1. One whose name is not there is known by its m/z."""
         rows = self.rows.reset_index(drop=True)
         row = pd.MultiIndex.from_frame(rows[_TRACE]).get_indexer(pd.MultiIndex.from_frame(traces[_TRACE]))
+        row[(np.abs(traces[_MZ].to_numpy(float) - rows[_MZ].to_numpy(float)[row]) > _OTHER_MZ).any(axis=1)] = -1
         unnamed = traces[row < 0].reset_index(names="at").dropna(subset="precursor_mz")
         pairs = unnamed.merge(rows[["analyte", *_MZ]].drop(row[row >= 0]).reset_index(names="row"), on="analyte")
         for name in _MZ:
@@ -136,7 +135,8 @@ class LockedMethod:
     def _with_method(self, table: pa.Table, row: np.ndarray) -> pa.Table:
         """The window is left out, so that the model's second opinion may lie outside it."""
         own = self.rows.iloc[row]
-        stated = {name: own[name].to_numpy() for name in ("expected_rt_s", "internal_standard", "quantifier")}
+        stated = {name: own[name].to_numpy() for name in ("trace", "expected_rt_s", "quantifier")}
+        stated["internal_standard"] = own["internal_standard"].replace("", NONE).to_numpy()
         unstated = dict.fromkeys(("rt_window_s", "library_time"), np.full(len(row), np.nan))
         for name, values in (stated | unstated).items():
             table = table.set_column(SCHEMA.get_field_index(name), name, pa.array(values, SCHEMA.field(name).type))

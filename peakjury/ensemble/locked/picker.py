@@ -16,12 +16,10 @@ from peakjury.ensemble.model import Model
 
 
 class LockedPicker(StudyPicker):
-    """The method picks and integrates. The model, which sees each run alone, judges and offers the other candidates."""
+    """The method picks and integrates. The model judges, with its own baseline, and offers the other candidates."""
 
     def __init__(self, study: Study, model: Model, options: PickOptions, method: LockedMethod) -> None:
-        # Where the default baseline was locked, the model lays its own, so that a doubtful one shows.
-        baselines = {analyte: kind for analyte, kind in method.baselines.items() if kind != "steady"}
-        super().__init__(study, model, replace(options, across_runs=False, baseline=baselines))
+        super().__init__(study, model, replace(options, across_runs=False))
         self.method = method
 
     @cached_property

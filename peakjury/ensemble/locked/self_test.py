@@ -19,7 +19,15 @@ from peakjury.ensemble.locked.picks import locked_picks, rules_of
 from peakjury.formats.chromatograms.traces import traces_from_frame
 from peakjury.formats.libraries.locked import OF_PICKING
 
-_SETTINGS = (*OF_PICKING, "expected_rt_s", "rt_window_s", "moves_with", "moves_by")
+_SETTINGS: tuple[str, ...] = (
+    *OF_PICKING,
+    "expected_rt_s",
+    "rt_window_s",
+    "moves_with",
+    "moves_by",
+    "internal_standard",
+)
+_SETTINGS += ("curve", "weighting", "reject", "limits", "quantifiers")
 _SAME_AREA = 1e-4
 """Processors round differently."""
 _PLACES = np.arange(-200, 201) / 10
@@ -44,10 +52,12 @@ def with_self_test(method: LockedMethod) -> LockedMethod:
         "time_s": [row.expected_rt_s + row.width_s * _PLACES for row in table.itertuples()],
         "intensity": [_signal()] * len(table),
     }
-    unmoved = replace(method, rows=method.rows.assign(moves_with=""))
+    unmoved = replace(method, rows=method.rows.assign(moves_with="", min_height=0.0))
     with closing(Study([traces_from_frame(pd.DataFrame(traces))], Workers())) as study:
         area = locked_picks(*rules_of(study, unmoved)).set_index("analyte")["net_area"]
-    key = pd.Series([_key(row) for row in table[list(_SETTINGS)].itertuples(index=False)], table.index)
+    marks = method.rows.sort_values(["product_mz", "trace"]).groupby("analyte")["quantifier"].agg(list)
+    settings = table.assign(quantifiers=marks)[list(_SETTINGS)]
+    key = pd.Series([_key(row) for row in settings.itertuples(index=False)], table.index)
     analyte = method.rows["analyte"]
     return replace(method, rows=method.rows.assign(test_area=analyte.map(area), test_key=analyte.map(key)))
 

@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from peakjury.core.errors import InputError, some
+from peakjury.core.errors import InputError, log, some
 from peakjury.formats.context import reading
 from peakjury.formats.libraries.transitions import PARSED, is_precursor
+from peakjury.formats.names import NONE
 from peakjury.formats.options import ReadOptions
 from peakjury.formats.tables.faults import refuse_faults
 from peakjury.formats.tables.table import Source, describe, read_table, refuse_rows, truths
@@ -28,17 +29,18 @@ OF_READING = {
 """The columns that say how traces are taken from spectra, each with its name in ``ReadOptions``."""
 POLARITIES = {"positive": 1, "negative": -1, "": 0}
 _POSITIVE = ("rt_window_s", "width_s", "before_apex_s", "after_apex_s")
-OF_PICKING = ("pipeline", "baseline", "peak", "min_snr", "width_s", "before_apex_s", "after_apex_s")
+OF_PICKING = ("pipeline", "baseline", "peak", "min_snr", "min_height", "width_s", "before_apex_s", "after_apex_s")
 _OF_ANALYTES = (
-    *("molecule", "expected_rt_s", "rt_window_s", "internal_standard"),
+    *("molecule", "protein", "expected_rt_s", "rt_window_s", "internal_standard"),
     *(*OF_PICKING, "moves_with", "moves_by", "curve", "weighting", "note", "test_area", "test_key"),
 )
 _OF_METHOD = (*OF_READING, "reject", "limits", "locked_with", "format")
 COLUMNS = ("analyte", "trace", *OF_TRANSITIONS, "polarity", "quantifier", *_OF_ANALYTES, *_OF_METHOD)
 _NUMBERS = (
-    *(*OF_TRANSITIONS, *_POSITIVE, "expected_rt_s", "min_snr", "moves_by", "test_area"),
+    *(*OF_TRANSITIONS, *_POSITIVE, "expected_rt_s", "min_snr", "min_height", "moves_by", "test_area"),
     *("mobility_window", "extraction_window_s", "format"),
 )
+_OPTIONAL = (*OF_TRANSITIONS, "polarity", *OF_READING, "molecule", "protein", "note")
 _NEEDED = ("expected_rt_s", "rt_window_s", *OF_PICKING, "format")
 
 
@@ -49,15 +51,17 @@ def read_locked(source: Source) -> pd.DataFrame:
     """
     words = [name for name in COLUMNS if name not in _NUMBERS]
     with reading(ReadOptions(), check=False):
-        table = read_table(source, {name: [] for name in COLUMNS}, text=words, others=True)
+        table = read_table(source, {name: [] for name in COLUMNS}, text=words)
     where = describe(source)
-    if missing := [name for name in ("analyte", "trace", "quantifier", *_NEEDED) if name not in table]:
+    if missing := [name for name in COLUMNS if name not in table and name not in _OPTIONAL]:
         raise InputError(
-            f"{where} lacks the columns {some(missing, 5)}. Give a locked method that `peakjury lock` wrote."
+            f"{where} lacks the columns {some(missing, 5)}. Check its headers. `peakjury lock` writes them."
         )
     if table.empty:
         raise InputError(f"{where} has no rows. Give a file that `peakjury lock` wrote.")
-    refuse_faults(table, where, table.columns.intersection(COLUMNS))
+    refuse_faults(table, where, table.columns)
+    if ignored := table.attrs["roles"]["ignored"]:
+        log.warning("%s: these columns are not used: %s.", where, ignored)
     problem = "the method has format {format:g}, which needs a newer peakjury. Upgrade it."
     refuse_rows(table, table["format"] > FORMAT, source, problem)
     for name in set(COLUMNS) - set(table):
@@ -96,10 +100,12 @@ def _check_values(table: pd.DataFrame, source: Source) -> None:
         refuse(name, np.isinf(table[name]), "Give a finite number.")
     for name in _POSITIVE:
         refuse(name, table[name] <= 0, "Give a number of seconds above 0.")
-    refuse("min_snr", table["min_snr"] < 0, "Give a number, 0 or more.")
+    for name in ("min_snr", "min_height"):
+        refuse(name, table[name] < 0, "Give a number, 0 or more.")
     refuse("polarity", ~table["polarity"].isin(POLARITIES), "Write positive or negative, or nothing.")
     for name in ("moves_with", "internal_standard"):
-        known = table[name].isin(["", *table["analyte"]]) | ((name == "internal_standard") & (table[name] == "none"))
+        table[name] = table[name].mask(table[name].str.lower() == NONE, "")
+        known = table[name].isin(["", *table["analyte"]])
         refuse(name, ~known | (table[name] == table["analyte"]), "Name another analyte of this file, or none.")
     moves = table["moves_with"] != ""
     refuse("moves_with", table["moves_with"].isin(table["analyte"][moves]), "Name one whose own window does not move.")
@@ -109,15 +115,19 @@ def _check_values(table: pd.DataFrame, source: Source) -> None:
 def locked_table(table: pd.DataFrame) -> pd.DataFrame:
     """Return the rows of ``read_locked`` as they are written: without the columns that this assay has no use for."""
     table = table.astype(dict.fromkeys(("quantifier", "reject", "format"), int)).reset_index(drop=True)
-    optional = (*OF_TRANSITIONS, "polarity", *OF_READING)
-    return table.drop(columns=[name for name in optional if (table[name].isna() | (table[name] == "")).all()])
+    table["internal_standard"] = table["internal_standard"].mask(
+        (table["internal_standard"] == "") & (table["curve"] != ""), NONE
+    )
+    return table.drop(columns=[name for name in _OPTIONAL if (table[name].isna() | (table[name] == "")).all()])
 
 
 def as_transition_list(table: pd.DataFrame, name: str) -> pd.DataFrame:
     """Return the rows of ``read_locked`` as ``read_transitions`` would, marked so that it passes them on."""
     measured = table["precursor_mz"].notna()
     rows = table[measured] if measured.any() else table
-    listed = rows[["analyte", "molecule", "trace", "expected_rt_s", *OF_TRANSITIONS]].rename(columns=OF_TRANSITIONS)
+    listed = rows[["analyte", "molecule", "protein", "trace", "expected_rt_s", *OF_TRANSITIONS]].rename(
+        columns=OF_TRANSITIONS
+    )
     listed = listed.assign(
         id=rows["trace"],
         polarity=rows["polarity"].map(POLARITIES),

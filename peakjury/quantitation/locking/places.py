@@ -12,8 +12,8 @@ from peakjury.ensemble.pipelines.pipeline import Pipeline
 from peakjury.quantitation.locking.trials import FINDER
 
 MIN_SNR = 2.0
-_ANY, _DETECTED, _CLEAN, _KNOWN, _DECIDED = range(5)
-"""How good an example of its analyte a pick is. A known one is clean, and in a standard or a QC."""
+_ANY, _DETECTED, _CLEAN, _KNOWN = range(4)
+"""How good an example of its analyte a pick is. A known one is the analyst's, or is clean and in a standard or QC."""
 _SPOILED = "saturated|truncated|spike"
 _LEAST_EXAMPLES = 3
 _USUAL_REACH = 1.5
@@ -32,6 +32,8 @@ _LEAST_FIXED_REACH_S = 6.0
 _ROOM = 1.5
 """A window reaches so many times as far as the batch's peaks strayed."""
 _LEAST_REACH = 0.5
+_LEAST_STANDARD = 0.05
+"""Of its usual height: a lower peak is not the internal standard, and must move no window."""
 _NEIGHBOUR = 0.2
 _RIVAL = 0.5
 """Of the peak's height: from these, another peak is kept out of an analyte's window, and of an internal standard's."""
@@ -68,13 +70,9 @@ def _trust(picks: pd.DataFrame) -> np.ndarray:
     flags = picks["flags"].fillna("")
     detected = (picks["detected"] == 1) & ~picks["sample_type"].eq("double_blank")
     clean = detected & (picks["snr"] >= QUANTIFIABLE_SN) & ~flags.str.contains(_SPOILED)
-    known = picks["sample_type"].isin(["standard", "qc"])
+    known = (clean & picks["sample_type"].isin(["standard", "qc"])) | (detected & flags.str.contains("manual"))
     there = picks["apex_s"].notna() & ~flags.str.contains("inferred")
-    return np.select(
-        [~there, detected & flags.str.contains("manual"), clean & known, clean, detected],
-        [-1, _DECIDED, _KNOWN, _CLEAN, _DETECTED],
-        _ANY,
-    )
+    return np.select([~there, known, clean, detected], [-1, _KNOWN, _CLEAN, _DETECTED], _ANY)
 
 
 def _is_example(picks: pd.DataFrame) -> pd.Series:
@@ -128,12 +126,17 @@ def _movements(table: pd.DataFrame, shifts: pd.DataFrame, picks: pd.DataFrame, s
 
 
 def _windows(study: Study, picks: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
-    """Return ``rt_window_s`` and ``peak``. A window holds the batch's peaks with room to spare, and ends halfway to a
-    neighbour. The largest peak in it is taken, unless the nearest is more often the batch's pick.
+    """Return ``rt_window_s, peak, min_height``.
+
+    A window holds the batch's peaks with room to spare, and ends halfway to a neighbour. The largest peak in it is
+    taken, unless the nearest is more often the batch's pick.
     """
     analyte = picks["analyte"]
     width = table["width_s"]
     found = _all_peaks(study, width.reindex(analyte).to_numpy())
+    own = picks.iloc[found["group"]].set_axis(found.index)
+    inside = found["time"].between(own["start_s"], own["end_s"])
+    height = found["height"].where(inside).groupby(found["group"]).transform("max")
     sure = picks["trust"] >= _CLEAN
     strayed = (picks["apex_s"] - picks["centre_s"]).abs()[sure].groupby(analyte).quantile(0.95, "higher")
     strayed = strayed.reindex(table.index).fillna(0)
@@ -144,17 +147,28 @@ def _windows(study: Study, picks: pd.DataFrame, table: pd.DataFrame) -> pd.DataF
         _MOVED_REACH * width,
     )
     rival = pd.Series(np.where(table["is_standard"], _RIVAL, _NEIGHBOUR), table.index).reindex(analyte).to_numpy()
-    halfway = _neighbours(found, picks, rival).groupby(analyte).quantile(0.25).reindex(table.index) / 2
+    halfway = (
+        _neighbours(found, picks, ~inside & (found["height"] >= rival[found["group"]] * height))
+        .groupby(analyte)
+        .quantile(0.25)
+        .reindex(table.index)
+        / 2
+    )
     reach = np.maximum(np.maximum(np.fmin(usual, halfway), _LEAST_REACH * width), _ROOM * strayed)
 
     rules = {"centre_s": picks["centre_s"].to_numpy(), "rt_window_s": 2 * reach.reindex(analyte).to_numpy()}
-    rules["min_snr"] = np.full(len(picks), MIN_SNR)
+    usual_height = height.groupby(found["group"]).first().reindex(picks.index)[sure].groupby(analyte).median()
+    min_height = (_LEAST_STANDARD * usual_height).reindex(table.index).where(table["is_standard"]).fillna(0)
+    rules |= {"min_snr": np.full(len(picks), MIN_SNR), "min_height": min_height.reindex(analyte).to_numpy()}
     agree = {}
     for nearest in (False, True):
         time = chosen_times(found, Columns(rules | {"nearest": np.full(len(picks), nearest)}))
         same = (picks["start_s"] <= time) & (time <= picks["end_s"]) & (picks["trust"] >= _DETECTED)
         agree[nearest] = same.groupby(analyte).sum().reindex(table.index)
-    return pd.DataFrame({"rt_window_s": 2 * reach, "peak": np.where(agree[True] > agree[False], "nearest", "largest")})
+    peak = np.where(agree[True] > agree[False], "nearest", "largest")
+    return pd.DataFrame(
+        {"rt_window_s": 2 * reach, "peak": peak, "min_height": min_height.map("{:.3g}".format).astype(float)}
+    )
 
 
 def _all_peaks(study: Study, width_s: np.ndarray) -> pd.DataFrame:
@@ -168,12 +182,9 @@ def _peaks_of(groups: Groups, first: int) -> pd.DataFrame:
     return found[found["snr"] >= MIN_SNR].assign(group=lambda peaks: peaks["group"] + first)
 
 
-def _neighbours(found: pd.DataFrame, picks: pd.DataFrame, rival: np.ndarray) -> pd.Series:
-    """Return how far each detected pick is from the nearest other peak that has the share ``rival`` of its height."""
-    own = picks.iloc[found["group"]].set_axis(found.index)
-    inside = found["time"].between(own["start_s"], own["end_s"])
-    height = found["height"].where(inside).groupby(found["group"]).transform("max")
-    other = ~inside & (found["snr"] >= QUANTIFIABLE_SN) & (found["height"] >= rival[found["group"]] * height)
-    distance = (found["time"] - own["apex_s"]).abs()[other].groupby(found["group"]).min()
+def _neighbours(found: pd.DataFrame, picks: pd.DataFrame, rivals: pd.Series) -> pd.Series:
+    """Return how far each detected pick is from the nearest quantifiable peak among the ``rivals``."""
+    found = found[rivals & (found["snr"] >= QUANTIFIABLE_SN)]
+    distance = (found["time"] - picks["apex_s"].to_numpy()[found["group"]]).abs().groupby(found["group"]).min()
     far = picks["apex_s"].abs().max()
     return distance.reindex(picks.index).fillna(far).where(picks["trust"] >= _DETECTED)

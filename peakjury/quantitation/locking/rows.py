@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from peakjury import __version__
-from peakjury.core.errors import held_back, log, some
+from peakjury.core.errors import InputError, held_back, log, some
 from peakjury.formats.libraries.locked import COLUMNS, FORMAT, OF_READING, OF_TRANSITIONS, POLARITIES
 from peakjury.formats.libraries.transitions import read_transitions
 from peakjury.formats.options import ReadOptions
@@ -16,7 +16,6 @@ from peakjury.quantitation.locking.places import MIN_SNR
 from peakjury.quantitation.locking.trials import DEFAULT, SETTINGS
 from peakjury.quantitation.peaks import Peaks
 from peakjury.quantitation.settings import Limits, Settings
-from peakjury.quantitation.sheet import NONE
 
 _TRACE = ["analyte", "trace"]
 _EXTENT = ["before_apex_s", "after_apex_s"]
@@ -41,19 +40,29 @@ def method_rows(
     options = options or ReadOptions()
     targets = traces[~traces["decoy"]]
     rows = targets[(targets["absent"] == "") & targets["analyte"].isin(places.index)].drop_duplicates(_TRACE)
+    if len(twice := targets[targets.duplicated(["run", *_TRACE]) & (targets["absent"] == "")]):
+        name, trace = twice[_TRACE].iloc[0]
+        raise InputError(f"{name!r} has two traces named {trace!r}, which a method cannot tell apart. Rename one.")
+    if len(unseen := places.index[~places["seen"]]):
+        log.warning("No peak of %s was detected in this batch. Check their locked times and widths.", some(unseen, 5))
     if lost := sorted(set(targets["analyte"]) - set(rows["analyte"])):
         log.warning("The locked method lacks %s, for which no run of this batch has a trace.", some(lost, 5))
-    rows = _with_listed(rows[[*_TRACE, "molecule", "precursor_mz", "product_mz"]], options)
+    rows = _with_listed(rows[[*_TRACE, "molecule", "protein", "precursor_mz", "product_mz"]], options)
     rows = rows.iloc[np.argsort(pd.factorize(rows["analyte"])[0], kind="stable")].join(places, on="analyte")
     rows[_SECONDS] = _rounded(rows[_SECONDS])
 
     quantifiers = _quantifiers(designs, peaks)
-    paired = {name: own.internal_standard for name, own in designs.items() if own.internal_standard in places.index}
+    paired = {name: own.internal_standard for name, own in designs.items() if name in places.index}
+    for name, standard in paired.items():
+        if standard and standard not in places.index:
+            raise InputError(
+                f"The internal standard of {name!r}, {standard!r}, is not in the data. Correct the name, or write none."
+            )
     analyte = rows["analyte"]
     changed = {name: value for name, value in asdict(settings.limits).items() if value != getattr(Limits, name)}
     rows = rows.assign(
         quantifier=[int(trace in quantifiers[name]) for name, trace in zip(analyte, rows["trace"], strict=True)],
-        internal_standard=analyte.map(dict.fromkeys(designs, NONE) | paired),
+        internal_standard=analyte.map(paired),
         pipeline=SETTINGS[DEFAULT].pipeline,
         baseline=SETTINGS[DEFAULT].baseline,
         min_snr=MIN_SNR,

@@ -7,11 +7,13 @@ import pandas as pd
 
 from peakjury.core.errors import InputError
 from peakjury.core.files import whole_file
+from peakjury.ensemble.locked.method import LockedMethod
 from peakjury.quantitation.batch import Quantitation, arrange_picks
 from peakjury.quantitation.definitions import FIGURES, FLAGS, NOTICE, settings_used
 from peakjury.quantitation.design import Design
 from peakjury.quantitation.pdf.changes import decision_rows, exclusion_rows
 from peakjury.quantitation.pdf.evidence import Evidence
+from peakjury.quantitation.pdf.locked import add_locked
 from peakjury.quantitation.pdf.pages import LEFT, WIDTH, Pages
 from peakjury.quantitation.pdf.plots import draw_chromatograms
 from peakjury.quantitation.pdf.results import add_curves, add_samples, outcome_rows
@@ -44,9 +46,11 @@ def write_pdf(found: Quantitation, evidence: Evidence, path: Path) -> None:
     signals = read_signals(evidence.source, drawn)
     with whole_file(path) as scratch:
         pages = Pages(scratch, f"Results: {path.stem}", f"{path.name}, results of {found.inputs['date']}")
-        _add_front(pages, found)
+        _add_front(pages, found, evidence.source.locked)
         _add_changes(pages, evidence, designs, signals)
         _add_method(pages, found, evidence.picks, quantifiers, signals)
+        if evidence.source.locked:
+            add_locked(pages, evidence.source.locked)
         add_curves(pages, found)
         add_samples(pages, found)
         _add_chromatograms(pages, found.results["run"].unique().tolist(), drawn, quantifiers, signals)
@@ -70,11 +74,12 @@ def _quantifiers(designs: Mapping[str, Design], peaks: Mapping[str, Peaks]) -> Q
     return list(dict.fromkeys(pairs))
 
 
-def _add_front(pages: Pages, found: Quantitation) -> None:
+def _add_front(pages: Pages, found: Quantitation, locked: LockedMethod | None) -> None:
     results = found.results
     pages.section("Quantitation report")
     pages.paragraph(
         f"Date: {found.inputs['date']}. Made with peakjury {found.inputs['version of peakjury']}.\n"
+        f"Integration: {f'by the locked method {Path(locked.name).name}' if locked else 'not locked'}.\n"
         f"Runs: {results['run'].nunique():,}. Analytes: {len(found.curves):,}. "
         f"Results that need review: {(results['review'] != '').sum():,} of {len(results):,}."
     )
@@ -125,7 +130,7 @@ def _add_method(
             yield [row.analyte, row.trace, role, *masses, *times, standard]
 
     pages.section("Method")
-    columns = {"Analyte": 3, "Transition": 3, "Role": 1.4, "Precursor m/z": 1.5, "Product m/z": 1.5}
+    columns = {"Analyte": 3, "Transition": 3, "Role": 1.4, "Precursor m/z": 1.8, "Product m/z": 1.7}
     pages.table(columns | {"Expected RT (min)": 1.5, "Median RT (min)": 1.5, "Internal standard": 3}, rows())
 
 
@@ -136,7 +141,8 @@ def _add_chromatograms(
     pages.paragraph(
         "Each plot shows the quantifier around its peak, with the time in minutes. Blue lines are the boundaries, the "
         "red line is the baseline, and the net area is shaded. Signal below the baseline counts as negative. Each plot "
-        "has its own scale, from the lowest to the highest intensity that it shows."
+        "has its own scale, from the lowest to the highest intensity that it shows. The area of a deconvolved "
+        "peak is that of a fitted component, which is not drawn."
     )
     for analyte, traces in quantifiers:
         picks = drawn[(drawn["analyte"] == analyte) & drawn["trace"].isin(traces)]
@@ -155,6 +161,8 @@ def _peak_words(pick: pd.Series, area: float) -> str:
     words = {
         "no peak" if pd.isna(pick["apex_s"]) else f"area {number(area)}": True,
         "not detected": pd.notna(pick["apex_s"]) and pick["detected"] == 0,
+        "deconvolved": "deconvolved" in pick["flags"].split(";"),
+        "NEEDS REVIEW": pick["review"] != "",
         "MANUAL": "manual" in pick["flags"].split(";"),
     }
     return ", ".join(text for text, holds in words.items() if holds)
