@@ -8,6 +8,7 @@ import numpy as np
 from peakjury.quantitation import checks
 from peakjury.quantitation.calibration import Calibration, calibrate, detection_limits, injected
 from peakjury.quantitation.checks import Check
+from peakjury.quantitation.confirmation import confirmed_by_curve
 from peakjury.quantitation.design import Design
 from peakjury.quantitation.peaks import Peaks
 from peakjury.quantitation.qcs import QcLevel, qc_drift, qc_levels
@@ -56,7 +57,8 @@ def quantify_analyte(peaks: Peaks, standard: Peaks | None, design: Design, setti
         *checks.check_internal_standard(responses, standard, design, limits),
     ]
     samples = ~np.isin(design.sample_type, ("blank", "double_blank"))
-    review = np.where(samples, peaks.reviews(limits.confidence), "")
+    confirmed = confirmed_by_curve(peaks, calibration) & ~(peaks.confidence < limits.confidence)
+    review = np.where(samples & ~confirmed, peaks.reviews(limits.confidence), "")
     flags = {
         "not_in_sheet": design.unlisted,
         "excluded": design.exclusion != "",

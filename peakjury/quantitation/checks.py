@@ -6,6 +6,7 @@ import numpy as np
 
 from peakjury.core.limits import QUANTIFIABLE_SN
 from peakjury.quantitation.calibration import ROUNDING, Calibration, injected
+from peakjury.quantitation.confirmation import clean_internal_standard
 from peakjury.quantitation.design import Design
 from peakjury.quantitation.peaks import Peaks
 from peakjury.quantitation.qcs import QcLevel
@@ -165,7 +166,8 @@ def check_internal_standard(
     if standard is not None and present.any():
         spoiled = np.array([any(name in flags for name in SPOILING_FLAGS) for flags in standard.flags])
         # Every result is divided by this area, so it is not enough that an undetected peak needs no review.
-        doubtful = present & ((standard.reviews(limits.confidence) != "") | spoiled | ~standard.detected)
+        unsure = (standard.reviews(limits.confidence) != "") | ~standard.detected
+        doubtful = present & (spoiled | (unsure & ~clean_internal_standard(standard, responses, design, limits)))
         confidence = np.fmin.reduce(standard.confidence[present])
     rule = "no reason for review" + (f", and confidence {limits.confidence:g} or more" if limits.confidence else "")
     deviation = 100 * (responses.standard_area / responses.spike / responses.usual_standard_area - 1)

@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 from peakjury import quantify, simulate_batch
+from peakjury.ensemble.metamodel.review import BY_FLAG, OTHER_COMPOUND
 from peakjury.quantitation.definitions import FLAGS
 from peakjury.quantitation.settings import Limits
 from peakjury.simulate.batches import Fault
@@ -100,6 +101,22 @@ def flagged(found, flag):
 def test_a_doubtful_internal_standard_is_flagged(batch, sure, with_sheet, fault):
     found = with_sheet(batch.samples, changed(sure, "sample_01", "compound01/heavy", **fault))
     assert failures(found, "compound01") == {"internal_standard_doubtful": "sample_01"}
+
+
+def test_a_clean_internal_standard_needs_no_high_confidence(batch, sure, with_sheet):
+    unsure = changed(sure, "sample_01", "compound01/heavy", confidence=0.42, review=OTHER_COMPOUND)
+    assert failures(with_sheet(batch.samples, unsure), "compound01") == {}
+    for fault in ({"apex_s": 110.0}, {"snr": 4.0}, {"review": BY_FLAG["unresolved"]}):
+        found = with_sheet(batch.samples, changed(unsure, "sample_01", "compound01/heavy", **fault))
+        assert flagged(found, "internal_standard_doubtful") == ["sample_01"]
+
+
+def test_an_accurate_standard_needs_no_high_confidence(batch, sure, with_sheet):
+    picks = changed(sure, "cal_3", "compound01", review=OTHER_COMPOUND)
+    picks = changed(picks, "cal_4", "compound01", review=OTHER_COMPOUND, net_area=1.0)
+    picks = changed(picks, "cal_5", "compound01", review=BY_FLAG["truncated"])
+    picks = changed(picks, "sample_01", "compound01", review=OTHER_COMPOUND)
+    assert flagged(with_sheet(batch.samples, picks), "doubtful") == ["cal_4", "cal_5", "sample_01"]
 
 
 def test_a_result_is_doubtful_exactly_when_it_has_a_review(batch, sure, with_sheet):
