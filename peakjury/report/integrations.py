@@ -38,11 +38,14 @@ def pick_again(
         return picker.picks() if candidates else None, explained.assign(id=rows[explained.index])
 
 
+def integrated(explained: pd.DataFrame) -> pd.DataFrame:
+    """Return the rows of ``explain`` that a pipeline drew."""
+    return explained[explained["pipeline"].str.startswith(_FIRST_STAGE) & (explained["start_s"] < explained["end_s"])]
+
+
 def describe_integrations(explained: pd.DataFrame) -> dict[str, Any]:
     """Return the pipelines' names, and packed columns with a row for each result. ``explained`` has an ``id``."""
-    results = explained[
-        explained["pipeline"].str.startswith(_FIRST_STAGE) & (explained["start_s"] < explained["end_s"])
-    ]
+    results = integrated(explained)
     pipeline, names = pd.factorize(results["pipeline"])
     columns = {
         "id": results["id"].to_numpy(np.int32),

@@ -51,6 +51,8 @@ class AnnotationsFile:
                 break
         rows = self._read(self.path) if now and _has_rows(self.path) else self._empty
         take(rows)
+        if len(self.rows) and (self._ours or rows.empty):  # what was read may be an editor's old copy, or nothing
+            write_table(self.rows, self.folder.earlier_copy(self.path))
         self.rows = rows
         self._stamp = now
         self._ours = False

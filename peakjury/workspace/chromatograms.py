@@ -1,7 +1,7 @@
 """A picked study of chromatograms that takes decisions. Each one redoes only the molecules that it can change."""
 
 from collections import OrderedDict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -22,12 +22,19 @@ from peakjury.quantitation.peaks import Peaks
 from peakjury.quantitation.settings import Settings
 from peakjury.quantitation.sheet import SampleSheet
 from peakjury.quantitation.workflow import METHOD_COLUMNS, with_method
-from peakjury.report.review_groups import CANDIDATES
 from peakjury.report.review_picks import numbered
 from peakjury.workspace.amounts import Amounts
-from peakjury.workspace.doubts import doubts
+from peakjury.workspace.causes import (
+    CAUSES,
+    ISOMER_VANISHED,
+    NOT_AS_STORED,
+    VANISHED,
+    reasons_of_analyte,
+    reasons_of_standard,
+)
 from peakjury.workspace.group_decisions import GROUP, Decision, GroupDecisions
 from peakjury.workspace.revisions import Revisions
+from peakjury.workspace.stored_peaks import StoredPeaks
 
 NUMBERS = (
     "apex_s",
@@ -41,8 +48,8 @@ NUMBERS = (
     "snr",
     "fwhm_s",
 )
-WORDS = ("flags", "pipeline", "review")
-_JUDGED = ("apex_s", "confidence", "area_confidence", "detected", "snr", "flags", "review")
+WORDS = ("flags", "pipeline", "review", "reason")
+_JUDGED = ("apex_s", "start_s", "end_s", "net_area", "width_s", "detected", "snr", "flags", "review")
 _MEMORY_BYTES = 2 * 2**30
 """Traces up to this size stay in memory, from where an analyte is fetched many times faster than from the disk."""
 _PARTS_KEPT = 16
@@ -89,14 +96,32 @@ class Part:
 
 @dataclass(frozen=True, eq=False)
 class Repicked:
-    """A part's picks under some decisions, indexed by the study's groups, and the amounts that follow."""
+    """A part's picks under some decisions."""
 
-    part: Part
-    candidates: pd.DataFrame
+    items: np.ndarray
     traces: pd.DataFrame
-    """The first picks, with a row per trace."""
+    """With a row per trace."""
+    picks: dict[str, np.ndarray]
+    """``NUMBERS`` and ``WORDS`` of the items."""
     peaks: dict[str, Peaks]
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """What some decisions, by item, would come to."""
+
+    decisions: Mapping[int, Decision | None]
+    table: pd.DataFrame
+    repicked: list[Repicked]
+    picks: Mapping[str, np.ndarray]
+    """Of all items."""
     outcomes: dict[str, AnalyteOutcome]
+    """Those that may change."""
+
+    @property
+    def analytes(self) -> list[str]:
+        """Those whose results may change."""
+        return list(dict.fromkeys([*(name for each in self.repicked for name in each.peaks), *self.outcomes]))
 
 
 class Chromatograms:
@@ -124,17 +149,22 @@ class Chromatograms:
         self._parts: OrderedDict[int, Part] = OrderedDict()
         self.revisions = Revisions(len(self.groups))
 
-        self.picks = {name: np.full(len(self.groups), np.nan) for name in (*NUMBERS, "settles", "stands_for")}
-        self.picks |= {name: np.full(len(self.groups), "", object) for name in (*WORDS, "failed")}
-        self.reviews = np.full(len(self.groups), "", object)
-        """Per item: the pick's ``review``, as the sample sheet changes it."""
+        self.reasons = np.full(len(self.groups), "", object)
+        """Per item: why the analyst should look at it, or nothing."""
+        self.urgency = np.zeros(len(self.groups))
         self.said = Messages()
         """While the folder was read and picked, which the exports record."""
-        self._store(self.groups, self.picker.picks(decisions.table))
+        documents = runs.source.documents
+        self.stored = StoredPeaks(documents, picker) if documents else None
+        self._first_traces = picker.asking(per_trace=True).picks(decisions.table)
+        self._later_traces: dict[int, pd.DataFrame] = {}
+        """By the number of an analyte: a table that holds its picks, if they have been redone."""
+        self.picks = totals(self._first_traces, self.groups)
+        """``NUMBERS`` and ``WORDS``, by item."""
 
-    def take_sheet(self, sheet: SampleSheet | None) -> None:
+    def take_sheet(self, sheet: SampleSheet | None, settings: Settings) -> None:
         """Quantify all analytes. This must be done once before anything else."""
-        self.amounts = Amounts(self.trace_picks(self.decisions.table), sheet, Settings())
+        self.amounts = Amounts(with_method(self.runs.method, self._first_traces), sheet, settings)
         self.injection = pd.Index(self.amounts.runs).get_indexer(self.run_names)
         """Per run: its place in the order of injection."""
         self.judge(self.analyte_names)
@@ -142,6 +172,20 @@ class Chromatograms:
     def trace_picks(self, decisions: pd.DataFrame) -> pd.DataFrame:
         """Return the whole study's picks as ``quantify_picks`` takes them."""
         return with_method(self.runs.method, self.picker.asking(per_trace=True).picks(decisions))
+
+    def traces_of(self, analyte: str) -> pd.DataFrame:
+        """Return an analyte's picks with a row per trace, indexed by group."""
+        table = self._later_traces.get(self.analyte_number[analyte], self._first_traces)
+        return table[table.index.isin(self.groups[self.items_of(analyte)])]
+
+    def name_of(self, item: int) -> tuple[str, str]:
+        """Return an item's run and analyte."""
+        return self.run_names[self.run[item]], self.analyte_names[self.analyte[item]]
+
+    def find(self, run: str, analyte: str) -> int | None:
+        """Undo ``name_of``."""
+        own = self.items_of(analyte).tolist() if analyte in self.analyte_number else []
+        return next((item for item in own if self.run_names[self.run[item]] == run), None)
 
     def items_of(self, analyte: str) -> np.ndarray:
         """Return an analyte's items."""
@@ -170,53 +214,105 @@ class Chromatograms:
             yield part
             items = items[~np.isin(self.groups[items], part.groups)]
 
-    def repick(self, part: Part, decisions: pd.DataFrame) -> Repicked:
-        """Return what a part comes to under a table of decisions. Nothing is stored."""
-        own = decisions.iloc[part.groups].reset_index(drop=True)
-        candidates = part.picker.asking(candidates=CANDIDATES).picks(own)
-        traces = part.picker.asking(per_trace=True).picks(own)
-        peaks = peaks_by_analyte(with_method(part.method, traces), self.amounts.runs)
-        candidates, traces = (table.set_axis(part.groups[table.index]) for table in (candidates, traces))
-        return Repicked(part, candidates, traces, peaks, self.amounts.outcomes_with(peaks))
+    def trial(self, decisions: Mapping[int, Decision | None]) -> Trial:
+        """Return what would come of some decisions, by item. Nothing is stored."""
+        table = self.decisions.trying({self.groups[item]: each for item, each in decisions.items()})
+        notes = {item for item, each in decisions.items() if each and each.only_noted}
+        binding = [item for item in decisions if item not in notes or "manual" in self.picks["flags"][item]]
+        repicked = [self._repick(part, table) for part in self.parts(np.array(binding, np.int64))]
+        picks = {name: column.copy() for name, column in self.picks.items()}
+        for each in repicked:
+            for name, column in each.picks.items():
+                picks[name][each.items] = column
+        peaks = {name: own for each in repicked for name, own in each.peaks.items()}
+        return Trial(decisions, table, repicked, picks, self.amounts.outcomes_with(peaks))
 
-    def decide(self, decisions: Mapping[int, Decision], tab: str) -> list[Repicked]:
-        """Save decisions, by item, and redo all that they change."""
-        items = np.array(list(decisions))
-        table = self.decisions.trying(dict(zip(self.groups[items].tolist(), decisions.values(), strict=True)))
-        repicked = self._repick_around(items, table)
-        self.decisions.save(table, self.groups[items])
-        self._adopt(repicked, items, tab)
-        return repicked
+    def adopt(self, trial: Trial, tab: str) -> None:
+        """Go on from a trial whose decisions have been saved."""
+        self.picks = dict(trial.picks)
+        self.amounts.outcomes |= trial.outcomes
+        for each in trial.repicked:
+            self.amounts.peaks |= each.peaks
+            self._later_traces |= dict.fromkeys(self.analyte[each.items].tolist(), each.traces)
+        decided = np.array(list(trial.decisions), np.int64)
+        analytes = [*trial.analytes, *(self.name_of(item)[1] for item in decided)]
+        self.revisions.record(self.judge(self.amounts.with_partners(analytes)), decided, tab)
 
-    def catch_up(self, logged: bool) -> None:
-        """Take in what someone else did to the file of annotations."""
-        items = self.item_of[self.decisions.reread(logged)]
-        if len(items := items[items >= 0]):
-            self._adopt(self._repick_around(items, self.decisions.table), items, "")
+    def results(self, analytes: Sequence[str] | None = None, trial: Trial | None = None) -> pd.DataFrame:
+        """Return a row per item of these analytes, or of all: as things stand, or as they would after a trial.
 
-    def judge(self, analytes: list[str]) -> np.ndarray:
-        """Work out which runs of these analytes failed a check or are doubtful, and return their items."""
-        analytes = [name for name in analytes if name in self.analyte_number]  # the others were not measured
-        items = np.concatenate([self.items_of(name) for name in analytes])
-        of_sheet = []
-        for name in analytes:
+        An internal standard has its net area only.
+        """
+        picks = trial.picks if trial else self.picks
+        outcomes = self.amounts.outcomes | (trial.outcomes if trial else {})
+        names = [name for name in (self.analyte_names if analytes is None else analytes) if name in self.analyte_number]
+        items = np.concatenate([np.zeros(0, np.int64), *map(self.items_of, names)])
+        columns = {name: picks[name][items] for name in ("apex_s", "net_area", "detected", "flags")}
+        columns |= {name: np.full(len(items), np.nan) for name in ("response", "concentration", "accuracy")}
+        first = 0
+        for name in names:
+            places = self.injection[self.run[self.items_of(name)]]
+            for figure in ("net_area", "flags", "response", "concentration", "accuracy") if name in outcomes else ():
+                columns[figure][first : first + len(places)] = outcomes[name].results[figure][places]
+            first += len(places)
+        runs = np.array(self.run_names, object)[self.run[items]]
+        named = {"id": items, "run": runs, "analyte": np.array(self.analyte_names, object)[self.analyte[items]]}
+        return pd.DataFrame(named | columns)
+
+    def is_decided(self, items: np.ndarray) -> np.ndarray:
+        """Return whether the analyst has decided on each item, or has accepted it as it still is."""
+        decided = self.decisions.table["labelled"].to_numpy()[self.groups[items]]
+        for at in np.flatnonzero(np.isin(self.groups[items], list(self.decisions.notes))):
+            note = self.decisions.notes[self.groups[items[at]]]
+            decided[at] |= note.is_of(*(self.picks[name][items[at]] for name in ("detected", "start_s", "end_s")))
+        return decided
+
+    def judge(self, analytes: Sequence[str]) -> np.ndarray:
+        """Work out which runs of these analytes the analyst should look at, and return all their items."""
+        judged = [np.zeros(0, np.int64)]
+        for name in filter(self.analyte_number.__contains__, analytes):  # the others were not measured
             own = self.items_of(name)
-            places = self.injection[self.run[own]]
-            failed = self.amounts.failed_checks(name)
-            self.picks["failed"][own] = [";".join(failed[place]) for place in places]
-            empty = self.amounts.expects_nothing(name)[places]
-            of_sheet.append((empty, self.amounts.spiked(name)[places], np.full(len(own), self.amounts.misfits(name))))
-        columns = {name: self.picks[name][items] for name in _JUDGED}
-        columns |= zip(("empty", "spiked", "misfit"), map(np.concatenate, zip(*of_sheet, strict=True)), strict=True)
-        asked = doubts(pd.DataFrame(columns | {"analyte": self.analyte[items]}, items))
-        self.reviews[asked.index] = asked.pop("review")
-        for name in asked:
-            self.picks[name][asked.index] = asked[name]
+            decided = self.is_decided(own)
+            reasons, urgency = (each[self.injection[self.run[own]]] for each in self._reasons(name, decided.any()))
+            if self.stored:
+                differs = self.stored.differ(self.groups[own], {name: self.picks[name][own] for name in NUMBERS})
+                reasons[differs] = NOT_AS_STORED
+                urgency[differs] = CAUSES[NOT_AS_STORED].urgency
+            self.reasons[own] = np.where(decided, "", reasons)
+            self.urgency[own] = np.where(decided, 0, urgency)
+            judged.append(own)
+        items = np.concatenate(judged)
+        self._doubt_isomers(items)
         return items
 
-    def doubtful_analytes(self) -> int:
-        """Return how many analytes have a doubtful run."""
-        return int(np.logical_or.reduceat(self.reviews != "", self._first_item[:-1]).sum())
+    def _doubt_isomers(self, items: np.ndarray) -> None:
+        """Where a peak has vanished from a trace that isomers share, another of them may have been given it."""
+        trace = self.picker.ranked.fit.retention.keys["trace_set"][self.groups]
+        gone = trace[self.reasons == VANISHED]
+        beside = items[np.isin(trace[items], gone[gone >= 0]) & (self.picks["detected"][items] == 1)]
+        beside = beside[~self.is_decided(beside) & (self.urgency[beside] < CAUSES[ISOMER_VANISHED].urgency)]
+        self.reasons[beside] = ISOMER_VANISHED
+        self.urgency[beside] = CAUSES[ISOMER_VANISHED].urgency
+
+    def rejudge(self, analytes: Sequence[str]) -> None:
+        """Judge analytes whose sheet or limits have changed, and have every tab catch up."""
+        self.revisions.record(self.judge(analytes), np.zeros(0, np.int64), "")
+
+    def _reasons(self, analyte: str, any_decided: bool) -> tuple[np.ndarray, np.ndarray]:
+        """Return the reasons and their urgency, in the order of injection."""
+        amounts = self.amounts
+        own = self.items_of(analyte)
+        picks = {}
+        for name in _JUDGED:
+            picks[name] = np.full(len(amounts.runs), "" if name in WORDS else np.nan, self.picks[name].dtype)
+            picks[name][self.injection[self.run[own]]] = self.picks[name][own]
+        design = amounts.design_for(analyte)
+        results = amounts.outcomes[design.analyte].results
+        if design.analyte == analyte:
+            return reasons_of_analyte(picks, results, design, amounts.misfits(analyte) and not any_decided)
+        if design.internal_standard == analyte:
+            return reasons_of_standard(picks, results["flags"], design)
+        return np.full(len(amounts.runs), "", object), np.zeros(len(amounts.runs))  # no result depends on it
 
     def training_annotations(self) -> pd.DataFrame:
         """Return the decisions to learn from. Boundaries in a blank say where to integrate, not that it has a peak."""
@@ -230,21 +326,28 @@ class Chromatograms:
         rows["scope"] = scopes_of(rows.pop("alone"))
         return rows[rows.pop("labelled") & ~(empty & table["present"])].astype({"present": int})
 
-    def _repick_around(self, items: np.ndarray, decisions: pd.DataFrame) -> list[Repicked]:
-        return [self.repick(part, decisions) for part in self.parts(items)]
+    def _repick(self, part: Part, decisions: pd.DataFrame) -> Repicked:
+        traces = part.picker.asking(per_trace=True).picks(decisions.iloc[part.groups].reset_index(drop=True))
+        peaks = peaks_by_analyte(with_method(part.method, traces), self.amounts.runs)
+        traces = traces.set_axis(part.groups[traces.index])
+        groups = part.groups[self.item_of[part.groups] >= 0]
+        return Repicked(self.item_of[groups], traces, totals(traces, groups), peaks)
 
-    def _adopt(self, repicked: list[Repicked], decided: np.ndarray, tab: str) -> None:
-        peaks = {name: own for each in repicked for name, own in each.peaks.items()}
-        for each in repicked:
-            self._store(each.part.groups, each.candidates)
-        self.amounts.outcomes |= repicked[0].outcomes if len(repicked) == 1 else self.amounts.outcomes_with(peaks)
-        self.amounts.peaks |= peaks
-        self.revisions.record(self.judge(self.amounts.with_partners(peaks)), decided, tab)
 
-    def _store(self, groups: np.ndarray, picks: pd.DataFrame) -> None:
-        groups = groups[self.item_of[groups] >= 0]
-        first = picks[picks["rank"] == 1].reindex(groups)
-        for name in NUMBERS:
-            self.picks[name][self.item_of[groups]] = first[name].to_numpy(float)
-        for name in WORDS:
-            self.picks[name][self.item_of[groups]] = first[name].to_numpy(object, na_value="")
+def totals(traces: pd.DataFrame, groups: np.ndarray) -> dict[str, np.ndarray]:
+    """Return ``NUMBERS`` and ``WORDS`` of some groups. Areas are summed; the shape is that of the largest trace.
+
+    ``width_s`` is its net area over its net height, which noise moves less than the width at half height.
+    """
+    place = pd.Index(groups).get_indexer(traces.index)
+    rows = np.flatnonzero(place >= 0)
+    rows = rows[np.argsort(traces["net_area"].to_numpy()[rows], kind="stable")]
+    largest = np.full(len(groups), -1)
+    largest[place[rows]] = rows
+    picks = {name: np.append(traces[name].to_numpy(float), np.nan)[largest] for name in NUMBERS}
+    picks |= {name: np.append(traces[name].to_numpy(object, na_value=""), "")[largest] for name in WORDS}
+    net_height = traces["height"] - (traces["baseline_start"] + traces["baseline_end"]) / 2
+    picks["width_s"] = np.append(traces["net_area"] / net_height.where(net_height > 0), np.nan)[largest]
+    for name in ("area", "net_area"):
+        picks[name][largest >= 0] = np.bincount(place[rows], traces[name].to_numpy()[rows], len(groups))[largest >= 0]
+    return picks

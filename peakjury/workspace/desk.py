@@ -10,8 +10,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from peakjury.core.errors import InputError, log, recorded, some
 from peakjury.core.kind import Kind
 from peakjury.core.parallel import Workers
@@ -24,27 +22,26 @@ from peakjury.ensemble.picking import model_for
 from peakjury.formats.context import Findings, reading
 from peakjury.formats.detect import format_of
 from peakjury.formats.options import ReadOptions
-from peakjury.formats.skyline.document import is_document
-from peakjury.formats.tables.table import write_table
-from peakjury.quantitation.batch import Quantitation
-from peakjury.quantitation.sheet import SampleSheet, document_sheet, read_sample_sheet
-from peakjury.quantitation.template import sheet_template
-from peakjury.quantitation.workflow import TEMPLATE
+from peakjury.quantitation.settings import Settings
+from peakjury.quantitation.sheet import SampleSheet, read_sample_sheet
 from peakjury.workspace.chromatogram_session import RESULTS, ChromatogramSession
 from peakjury.workspace.chromatograms import Chromatograms, Runs
-from peakjury.workspace.folder import ANNOTATIONS, LOG, MODEL, ROLES, SUBFOLDER, Contents, Folder, stamp
+from peakjury.workspace.differences import counted, differing_results
+from peakjury.workspace.editing import Editing, saved_limits
+from peakjury.workspace.folder import ANNOTATIONS, LOG, MODEL, ROLES, SUBFOLDER, Contents, Folder, Stamp, stamp
 from peakjury.workspace.group_decisions import GroupDecisions
+from peakjury.workspace.history import History, Step
 from peakjury.workspace.jobs import Job, explain, in_background
 from peakjury.workspace.journal import Entry, write_entries
 from peakjury.workspace.learning import Learning, Session, register
-from peakjury.workspace.messages import Request, Setting
+from peakjury.workspace.messages import Request, Retracing
 from peakjury.workspace.peak_lists import PeakListSession
 from peakjury.workspace.revisions import Outdated
-from peakjury.workspace.sheet_file import sheet_writer
 from peakjury.workspace.watch import Watch
 
 _LOOK_EVERY_S = 2.0
 _MOST_NOTES = 50
+_EXPORT_WAITS_S = 120
 
 
 @dataclass(frozen=True)
@@ -78,7 +75,13 @@ class Desk:
         """What is wrong now."""
         self.accepted = ""
         """What became of the last model that was accepted."""
-        self._loaded = Contents({})
+        self.history = History()
+        self.loaded = Contents({})
+        """What the session was made from."""
+        self._looked_at: dict[str, Stamp] = {}
+        self._loads_begun = 0
+        self._loads_ended = 0
+        self._load_ended = threading.Condition()
         self._wake = threading.Event()
         self._stopped = False
 
@@ -94,15 +97,17 @@ class Desk:
             self._wake.set()
 
     def status(self, request: Request) -> dict[str, Any]:
-        """Return all that the page shows outside the plots, with the picks that have changed for this tab."""
+        """Return all that the page shows outside the plots, with what has changed for this tab."""
         contents = self.contents
-        in_use = self._loaded if self.session else contents
+        in_use = self.loaded if self.session else contents
         status: dict[str, Any] = {
             "generation": self.generation,
             "progress": self.job.progress() if self.job.running else None,
             "problems": [text for text in self.problems.values() if text],
             "notes": [*in_use.said.warnings, *self.notes],
+            "passedOver": contents.passed_over,
             "accepted": self.accepted,
+            **self.history.describe(),
             "files": {
                 "data": [file.name for file in contents.data],
                 "taken": {role: self._short(name) for role, name in in_use.taken.items()},
@@ -120,7 +125,9 @@ class Desk:
     def session_for(self, request: Request) -> Session:
         """Return the session to whose items a request refers."""
         if self.session is None or request.generation != self.generation:
-            raise Outdated("The folder has been loaded anew, so this was not saved. The page is catching up.")
+            raise Outdated(
+                "The folder has been loaded anew, and its results may have changed. Look at them, and try again."
+            )
         return self.session
 
     def catch_up(self) -> None:
@@ -141,55 +148,56 @@ class Desk:
             if role not in self.contents.candidates or name not in ("", *self.contents.candidates[role]):
                 raise InputError(f"{name!r} is not among the files offered as {role!r}.")
         self.folder.answer(answers)
-        self.contents = replace(self.contents, unclear=[])
+        self.contents = replace(self.contents, unclear=[], passed_over=[])
         self._wake.set()
 
-    def set_in_sheet(self, setting: Setting) -> None:
-        """Change a cell of the sample sheet, and redo its analyte. A workbook or document goes on as a CSV copy."""
-        state = self._state_for(setting)
-        state.revisions.check([setting.id], setting.sender)
-        amounts = state.amounts
-        analyte = state.analyte_names[state.analyte[setting.id]]
-        run = state.run_names[state.run[setting.id]] if setting.column == "exclude" else ""
-        if amounts.sheet is None or analyte not in amounts.designs or run not in ("", *self._listed_runs(state)):
-            raise InputError("Only what the sample sheet lists and quantifies can be set.")
-        source = Path(str(amounts.sheet.source))
-        if stamp(source) != self._loaded.stamps["samples"]:
-            raise Outdated(f"{source.name} has just been edited. Try again in a moment.")
-        in_place = source.suffix.lower() in (".csv", ".tsv", ".txt") and source.parent == self.folder.path
-        target = source if in_place else self._free_name(TEMPLATE if is_document(source) else f"{source.stem}.csv")
-        sheet = amounts.sheet
-        if is_document(source):
-            write_table(document_sheet(source), target)
-            sheet = read_sample_sheet(target)
-        write = sheet_writer(sheet, state.run_names, state.analyte_names, (run, analyte), setting.column, setting.value)
-        design = amounts.designs[analyte]
-        before = design.exclusion[design.runs == run][0] if run else amounts.outcomes[analyte].curve[setting.column]
+    def study(self) -> dict[str, Any] | None:
+        """Return what the page needs of a newly loaded folder. Spectra and maps have a page of their own."""
+        if self.session is None:
+            return None
+        own = self.session.page() if isinstance(self.session, ChromatogramSession) else {"otherPage": True}
+        return own | {"generation": self.generation, "revision": self.session.revisions.latest}
 
-        def write_and_check(scratch: Path) -> None:
-            write(scratch)
-            read_sample_sheet(scratch)
+    def chromatograms_for(self, request: Request) -> ChromatogramSession:
+        """Return the session of a request that only chromatograms have."""
+        session = self.session_for(request)
+        if not isinstance(session, ChromatogramSession):
+            raise InputError("This is for chromatograms only.")
+        return session
 
-        self.folder.replace(target, write_and_check, keep=True)
-        self._log(Entry(setting.column, run, analyte, before, setting.value))
-        if not in_place:
-            self.folder.answer({"samples": target.name})
-            self.notes = [
-                *self.notes,
-                f"The sample sheet is now {target.name}, a copy of {source.name} that has your changes.",
-            ]
-        self._loaded = self.contents = self._loaded.taking("samples", target)
-        amounts.lay_out(read_sample_sheet(target))
-        amounts.outcomes |= amounts.outcomes_with({analyte: amounts.peaks[analyte]})
-        state.revisions.record(state.judge(amounts.with_partners([analyte])), np.zeros(0, np.int64), setting.tab)
+    def editing(self, request: Request) -> Editing:
+        """Return what changes the sheet, the method and the limits."""
+        return Editing(self, self.chromatograms_for(request).state)
 
-    def write_template(self, request: Request) -> None:
-        """Write a sample sheet to fill in."""
-        amounts = self._state_for(request).amounts
-        target = self._free_name(TEMPLATE)
-        write_table(sheet_template(Quantitation.gather([*amounts.outcomes.values()], amounts.settings)), target)
-        self.folder.answer({"samples": target.name})
-        self._wake.set()
+    def took(self, role: str, path: Path, reload: bool) -> None:
+        """Learn that the page has written a role's file; with ``reload``, it is yet to be read."""
+        self.loaded = self.loaded.taking(role, path)
+        if reload:
+            self.loaded = replace(self.loaded, stamps=self.loaded.stamps | {role: None})
+            self._wake.set()
+
+    def retrace(self, request: Retracing) -> None:
+        """Undo or redo."""
+        session = self.chromatograms_for(request)
+        self.catch_up()
+
+        def take(step: Step, words: str) -> None:
+            if step.kind == "decisions":
+                session.deciding.take_step(step, words, request.tab)
+            else:
+                self.editing(request).take_step(step, words)
+
+        self.history.go(request.way, request.number, take)
+
+    def wait_for_folder(self) -> None:
+        """Return once what has changed in the folder is read, or refuse. Call it without the lock."""
+        now = self.folder.snapshot()
+        with self._load_ended:
+            wanted = self._loads_begun + (now != self._looked_at)
+            if now != self._looked_at:
+                self._wake.set()
+            if not self._load_ended.wait_for(lambda: self._loads_ended >= wanted, _EXPORT_WAITS_S):
+                raise InputError("The folder has changed, and is still being read. Export once the page has it.")
 
     def learn(self, request: Request) -> None:
         """Start training on the decisions so far."""
@@ -228,7 +236,7 @@ class Desk:
         if name not in session.exports:
             raise InputError(f"There is no export {name!r}. Give one of {some(session.exports, 5)}.")
         self.catch_up()
-        loaded = self._loaded
+        loaded = self.loaded
         taken = loaded.taken
         annotations = self.folder.path / ANNOTATIONS
         write = session.exporter(
@@ -261,21 +269,6 @@ class Desk:
         job.run(work)
         self.problems["registry"] = " ".join([*job.notes, job.error]).strip()
 
-    def _state_for(self, request: Request) -> Chromatograms:
-        session = self.session_for(request)
-        if not isinstance(session, ChromatogramSession):
-            raise InputError("A sample sheet is for chromatograms.")
-        return session.state
-
-    @staticmethod
-    def _listed_runs(state: Chromatograms) -> np.ndarray:
-        design = next(iter(state.amounts.designs.values()))
-        return design.runs[~design.unlisted]
-
-    def _free_name(self, name: str) -> Path:
-        path = self.folder.path / name
-        return self._free_name(f"{path.stem}-new{path.suffix}") if path.exists() else path
-
     def _short(self, name: str) -> str:
         return Path(name).name if Path(name).parent == self.folder.path or Path(name) == self.folder.document else name
 
@@ -289,13 +282,20 @@ class Desk:
         asked = True
         if watch.has_fresh_files(_LOOK_EVERY_S):
             self._wake.wait(_LOOK_EVERY_S)
+            self._wake.clear()
         while not self._stopped:
             mended = self.job.error and stamp(annotations) != tried_with
             if watch.look() or asked or mended:
                 tried_with = stamp(annotations)
                 self.job = Job("Reading what changed in the folder" if self.session else "Opening the folder")
+                with self._load_ended:
+                    self._loads_begun += 1
+                    self._looked_at = self.folder.snapshot()
                 self.job.run(partial(self._load, watch.take()))
                 self.problems["folder"] = self.job.error
+                with self._load_ended:
+                    self._loads_ended = self._loads_begun
+                    self._load_ended.notify_all()
                 if self.job.error:
                     log.warning("%s", self.job.error)
             with self.lock, suppress(InputError):  # the page shows it among the problems
@@ -308,9 +308,9 @@ class Desk:
         with reading(self.options.reading, check=False) as context:
             context.findings = Findings()
             with self.lock:
-                contents = self.contents = self.folder.survey(growing)
-                old = self._loaded
-            if contents.unclear:
+                contents = self.contents = self.folder.survey(growing, self.loaded.taken)
+                old = self.loaded
+            if contents.unclear and not self.session:
                 roles = " and the ".join(ROLES[role] for role in contents.unclear)
                 log.info("The page asks which file holds the %s.", roles)
                 return
@@ -318,7 +318,8 @@ class Desk:
             if contents.data != old.data or "earlier" in contents.taken or contents.unreadable != old.unreadable:
                 changed.add("data")
             if self.session and not changed:
-                self._loaded = replace(old, said=contents.said)
+                with self.lock:
+                    self.loaded = replace(self.loaded, said=contents.said)
                 return
             with recorded() as said:
                 session = self._session(contents, changed)
@@ -328,13 +329,32 @@ class Desk:
         with self.lock:
             if self._stopped:
                 return
+            with suppress(InputError):  # so that decisions which the file has just lost are put back
+                self.catch_up()
             session.catch_up(logged=False)  # with the decisions that were made meanwhile
+            if isinstance(session, ChromatogramSession) and isinstance(self.session, ChromatogramSession):
+                self._hand_over(self.session.state, session.state, changed)
             self.session = session
             self.generation = secrets.token_hex(8)
-            self._loaded = contents
+            self.loaded = contents
             self.notes = said.warnings[:_MOST_NOTES]
         unused = contents.unused(self.folder.path)
         log.info(f"Took {contents.in_words()}." + f" Left out {some(unused)}." * bool(unused))
+
+    def _hand_over(self, old: Chromatograms, new: Chromatograms, changed: set[str]) -> None:
+        """Keep a limit that was set meanwhile, and say which results the folder's change has moved."""
+        if new.amounts.settings.limits != old.amounts.settings.limits:
+            new.amounts.take_limits(old.amounts.settings.limits)
+            new.rejudge(new.analyte_names)
+        said = [f"the {ROLES[role]} has changed" for role in ROLES if role in changed]
+        for noun, before, after in (
+            ("run", old.run_names, new.run_names),
+            ("analyte", old.analyte_names, new.analyte_names),
+        ):
+            for deed, names in (("added", set(after) - set(before)), ("removed", set(before) - set(after))):
+                said += [f"{counted(len(names), noun)} {deed} ({some(sorted(names))})"] * bool(names)
+        words = "The folder was read again: " + ("; ".join(said) or "its files have changed")
+        self.history.tell(words, differing_results(old.results(), new.results()), unasked=True)
 
     def _session(self, contents: Contents, changed: set[str]) -> Session:
         taken = contents.taken
@@ -356,14 +376,15 @@ class Desk:
             warn_of_unused(self.options.baseline, runs.study.keys["analyte"])
             decisions = GroupDecisions(self.folder, runs.study.keys, taken.get("earlier"))
             state = Chromatograms(runs, picker, decisions)
+            settings = Settings(limits=saved_limits(self.folder))
             try:
-                state.take_sheet(sheet)
+                state.take_sheet(sheet, settings)
             except InputError as error:  # peaks can be reviewed while the sheet is being mended
                 fault = str(error)
-                state.take_sheet(None)
+                state.take_sheet(None, settings)
             self.problems["sheet"] = fault and f"There are no concentrations until this is mended: {fault}"
             context.warn_of_unused()
-        return ChromatogramSession(state)
+        return ChromatogramSession(state, self.history)
 
     def _peak_list_session(self, source: Inputs, model: Model, earlier: str | None) -> PeakListSession:
         try:

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime
 from itertools import chain
 from pathlib import Path
+from typing import Any
 
 from peakjury.core.errors import InputError, Messages, held_back, log, recorded, some
 from peakjury.core.files import check_writable, statuses, whole_file
@@ -33,6 +34,7 @@ OWN = ".peakjury"
 ROLES = {"transitions": "transition list", "samples": "sample sheet", "model": "model", "earlier": "earlier decisions"}
 SUBFOLDER = "subfolder/"
 """Before a subfolder's name, in an answer. Any text but an empty one means that its runs are read."""
+_CHOICES = "choices"
 _ROLE_OF_FORMAT = {"transitions": "transitions", "samples": "samples", "annotations": "earlier"}
 
 Stamp = tuple[int, int] | None
@@ -68,6 +70,8 @@ class Contents:
     """The files that are no runs."""
     said: Messages = field(default_factory=Messages)
     """In the search for the runs."""
+    passed_over: list[str] = field(default_factory=list)
+    """Sentences on files that could fill a role, and are not in use."""
 
     def version(self, role: str) -> object:
         """Return what changes when the role's file is edited or replaced."""
@@ -103,6 +107,8 @@ class Folder:
         self.document = document
         """A Skyline document outside the folder, which then holds all of its runs."""
         self.given = dict(given)
+        self._given_up: dict[str, str] = {}
+        """Those of ``given`` that the page has replaced, as by a copy that it can edit."""
         self.own = path / OWN
 
     @classmethod
@@ -116,7 +122,7 @@ class Folder:
 
     def snapshot(self) -> dict[str, Stamp]:
         """Return what changes when a file that may matter is added, removed or edited, but for the annotations."""
-        files = [Path(name) for name in self.given.values()]
+        files = [Path(name) for name in (*self.given.values(), *self._given_up.values())]
         files += [self.document] if self.document else []
         for parent, folders, names in os.walk(self.path):
             runs = [name for name in folders if format_of(Path(parent, name)).kind]
@@ -129,10 +135,11 @@ class Folder:
         with reading(options, check=False), held_back():
             list_files(self.document or self.path)
 
-    def survey(self, growing: Collection[str] = ()) -> Contents:
+    def survey(self, growing: Collection[str] = (), in_use: Mapping[str, str] | None = None) -> Contents:
         """Return the contents, without the runs that are ``growing``.
 
-        A role goes to the file that was chosen for it, or else to the only one that fits.
+        A role goes to the file that was chosen for it, or else to the only one that fits. While that is unclear,
+        the file ``in_use`` keeps it.
         """
         candidates: dict[str, list[str]] = {role: [] for role in ROLES}
         for file in sorted(self.path.iterdir()):
@@ -143,15 +150,19 @@ class Folder:
         candidates = {role: names for role, names in candidates.items() if names and role not in self.given}
         taken = dict(self.given)
         unclear = []
-        answers = self._answers()
+        passed_over = []
+        answers = self.recall(_CHOICES)
         for role, names in candidates.items():
             # Decisions in another file may be another program's picks, so they are never taken unasked.
             only = names[0] if len(names) == 1 and role != "earlier" else None
             name = answers[role] if answers.get(role) in ("", *names) else only
             if name is None:
                 unclear.append(role)
-            elif name:
+                name = next((each for each in names if str(self.path / each) == (in_use or {}).get(role)), "")
+            if name:
                 taken[role] = str(self.path / name)
+            if role != "earlier" or role in unclear:
+                passed_over += self._passed_over(role, names, taken.get(role), role in unclear)
         if self.document:
             runs = Contents({self.document: stamp(self.document)})
         else:
@@ -165,7 +176,9 @@ class Folder:
                     "concentrations that you changed in Skyline count only if you change them there too."
                 )
         stamps = {role: stamp(Path(name)) for role, name in taken.items()}
-        return replace(runs, taken=taken, candidates=candidates, unclear=unclear, stamps=stamps)
+        return replace(
+            runs, taken=taken, candidates=candidates, unclear=unclear, stamps=stamps, passed_over=passed_over
+        )
 
     def _runs(self, sheet: str | None, answers: Mapping[str, str], growing: set[Path]) -> Contents:
         """Return the contents with only the runs, and the subfolders that have more."""
@@ -199,10 +212,31 @@ class Folder:
 
     def answer(self, answers: Mapping[str, str]) -> None:
         """Remember which file, by name, fills each role; an empty name means none."""
-        with whole_file(self.own / "choices.json") as scratch:
-            scratch.write_text(json.dumps(self._answers() | dict(answers)), encoding="utf-8")
+        self.remember(_CHOICES, self.recall(_CHOICES) | dict(answers))
         for role in answers:
-            self.given.pop(role, None)
+            if role in self.given:
+                self._given_up[role] = self.given.pop(role)
+
+    def remember(self, name: str, values: Mapping[str, Any]) -> None:
+        """Save something of the page's own."""
+        with whole_file(self.own / f"{name}.json") as scratch:
+            scratch.write_text(json.dumps(values), encoding="utf-8")
+
+    def recall(self, name: str) -> dict[str, Any]:
+        """Return what ``remember`` saved. If that is lost, the user is asked again."""
+        with suppress(OSError, ValueError, TypeError):
+            return dict(json.loads((self.own / f"{name}.json").read_text(encoding="utf-8")))
+        return {}
+
+    def earlier_copy(self, path: Path) -> Path:
+        """Return a new name under which to keep a version of a file."""
+        (self.own / "earlier").mkdir(parents=True, exist_ok=True)
+        return self.own / "earlier" / f"{datetime.now():%Y%m%d-%H%M%S-%f}-{path.name}"
+
+    def free_name(self, name: str) -> Path:
+        """Return a path in the folder that no file has."""
+        path = self.path / name
+        return self.free_name(f"{path.stem}-new{path.suffix}") if path.exists() else path
 
     def replace(self, path: Path, write: Callable[[Path], object], keep: bool) -> None:
         """Have ``write`` fill a file that then takes the place of ``path``. With ``keep``, the old one is copied."""
@@ -213,13 +247,17 @@ class Folder:
             if path.exists():
                 shutil.copymode(path, scratch)
             if keep and path.exists():
-                (self.own / "earlier").mkdir(parents=True, exist_ok=True)
-                shutil.copyfile(path, self.own / "earlier" / f"{datetime.now():%Y%m%d-%H%M%S-%f}-{path.name}")
+                shutil.copyfile(path, self.earlier_copy(path))
 
-    def _answers(self) -> dict[str, str]:
-        with suppress(OSError, ValueError, TypeError):  # without them, the user is asked again
-            return dict(json.loads((self.own / "choices.json").read_text(encoding="utf-8")))
-        return {}
+    def _passed_over(self, role: str, names: list[str], taken: str | None, unclear: bool) -> list[str]:
+        """Return a sentence on the files that could fill a role, if the user may think that they are in use."""
+        in_use = f"The {ROLES[role]} in use is {Path(taken).name if taken else 'none'}."
+        files = [self.path / name for name in names] + [Path(name) for name in [self._given_up.get(role)] if name]
+        answered = (stamp(self.own / f"{_CHOICES}.json") or (0, 0))[0]
+        others = [file for file in files if str(file) != taken and (unclear or (stamp(file) or (0, 0))[0] > answered)]
+        why = "could be used" if unclear else "was saved after you chose"
+        words = f"{some(file.name for file in others)} {why}, but is not in use. {in_use} Choose under Files."
+        return [words] if others else []
 
 
 def _role_of(file: Path) -> str | None:

@@ -56,6 +56,10 @@ class Changes(Request):
     """Decisions that are made, and undone, together."""
 
     changes: Annotated[list[Change], Field(min_length=1)]
+    action: Literal["correct", "accept", "apply", "none in any run"] = "correct"
+    """Only a correction has more in its changes than the items."""
+    previewed: int | None = None
+    """The revision at which the analyst saw what this does to other runs."""
 
 
 class Setting(Request):
@@ -64,6 +68,49 @@ class Setting(Request):
     id: int
     column: Literal["exclude", "curve", "weighting"]
     value: Word
+    whole_run: bool = False
+    """Whether an exclusion is for all analytes."""
+
+
+class LimitChange(Request):
+    """A limit of the checks, as it was typed."""
+
+    name: Word
+    value: Word
+
+
+class TableRequest(Request):
+    """Asks for the cells of the sample sheet or the method."""
+
+    role: Literal["samples", "transitions"]
+
+
+class TableEdit(TableRequest):
+    """All its cells, and the version of the file that they were edited from."""
+
+    version: Word
+    header: list[str]
+    rows: list[list[str]]
+
+
+class Retracing(Request):
+    """Undoes or redoes the step that the button names."""
+
+    way: Literal["undo", "redo"]
+    number: int
+
+
+class ResultsQuery(Request):
+    """Asks for some rows of the table of results."""
+
+    search: Word = ""
+    type: Word = ""
+    show: Word = ""
+    sort: Literal[
+        "analyte", "run", "type", "apex_s", "net_area", "response", "concentration", "accuracy", "reason", "flags"
+    ] = "analyte"
+    descending: bool = False
+    first: Annotated[int, Field(ge=0)] = 0
 
 
 class Answers(Request):

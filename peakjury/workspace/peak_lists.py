@@ -26,7 +26,7 @@ from peakjury.report.review_picks import numbered, plain_rows
 from peakjury.workspace.annotations_file import AnnotationsFile
 from peakjury.workspace.folder import Folder
 from peakjury.workspace.journal import BY_HAND, Entry
-from peakjury.workspace.messages import Change
+from peakjury.workspace.messages import Changes
 from peakjury.workspace.revisions import Revisions, Tab
 
 _MOST_LISTED = 200
@@ -86,15 +86,11 @@ class PeakListSession:
             described | {axis: axes.add(described[axis]) for axis in "xy" if axis in described} | {"axes": axes.coded}
         )
 
-    def preview(self, changes: list[Change]) -> dict[str, Any]:
-        """Return nothing: no other measurement follows a decision."""
-        return {}
-
-    def decide(self, changes: list[Change], tab: Tab) -> dict[str, Any]:
+    def decide(self, request: Changes) -> dict[str, Any]:
         """Replace the rows of each changed measurement."""
         rows = self.file.rows
         entries = []
-        for change in changes:
+        for change in request.changes:
             name = self.names[change.id]
             old = rows[rows["run"] == name]
             new = pd.DataFrame(change.rows or [], columns=rows.columns).assign(run=name)
@@ -109,8 +105,8 @@ class PeakListSession:
             rows = pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True)
             entries.append(self._entry(name, old, new))
         self.file.save(rows, entries)
-        items = np.array([change.id for change in changes])
-        self.revisions.record(items, items, tab.name)
+        items = np.array([change.id for change in request.changes])
+        self.revisions.record(items, items, request.tab)
         return {}
 
     def catch_up(self, logged: bool = True) -> None:

@@ -13,11 +13,26 @@ from starlette.responses import HTMLResponse, PlainTextResponse, Response
 from peakjury.core.errors import InputError, recorded
 from peakjury.formats.context import reading
 from peakjury.report.page import as_json
-from peakjury.workspace.chromatogram_session import ChromatogramSession
+from peakjury.workspace.analyte_page import describe_alternatives
 from peakjury.workspace.desk import Desk
+from peakjury.workspace.differences import describe_differences
 from peakjury.workspace.jobs import explain
-from peakjury.workspace.messages import Answers, Changes, Item, Named, Request, Setting, Signal
+from peakjury.workspace.messages import (
+    Answers,
+    Changes,
+    Item,
+    LimitChange,
+    Named,
+    Request,
+    ResultsQuery,
+    Retracing,
+    Setting,
+    Signal,
+    TableEdit,
+    TableRequest,
+)
 from peakjury.workspace.page import live_page
+from peakjury.workspace.results_table import results_table
 from peakjury.workspace.revisions import Outdated
 
 
@@ -60,23 +75,33 @@ def make_app(desk: Desk) -> FastAPI:
 
         return reply(request, work)
 
-    @app.post("/integrations")
-    def integrations(request: Item) -> Response:
+    @app.post("/study")
+    def study(request: Request) -> Response:
+        return reply(request, desk.study)
+
+    @app.post("/alternatives")
+    def alternatives(request: Item) -> Response:
         def work() -> object:
-            session = desk.session_for(request)
-            if not isinstance(session, ChromatogramSession):
-                raise InputError("Only chromatograms are integrated by several pipelines.")
-            session.revisions.require([request.id])
-            return session.integrations(request.id)
+            state = desk.chromatograms_for(request).state
+            state.revisions.require([request.id])
+            return describe_alternatives(state, state.name_of(request.id)[1])
 
         return reply(request, work)
+
+    @app.post("/results")
+    def results(request: ResultsQuery) -> Response:
+        return reply(request, lambda: results_table(desk.chromatograms_for(request).state, request))
+
+    @app.post("/differences")
+    def differences(request: Request) -> Response:
+        return reply(request, lambda: (told := desk.history.told) and describe_differences(told.differences))
 
     @app.post("/preview")
     def preview(request: Changes) -> Response:
         def work() -> object:
-            session = desk.session_for(request)
+            session = desk.chromatograms_for(request)
             session.revisions.require([change.id for change in request.changes])
-            return session.preview(request.changes)
+            return session.preview(request)
 
         return reply(request, work)
 
@@ -86,17 +111,33 @@ def make_app(desk: Desk) -> FastAPI:
             session = desk.session_for(request)
             desk.catch_up()
             session.revisions.check([change.id for change in request.changes], request.sender)
-            return session.decide(request.changes, request.sender)
+            return session.decide(request)
 
         return reply(request, work)
 
+    @app.post("/retrace")
+    def retrace(request: Retracing) -> Response:
+        return reply(request, lambda: desk.retrace(request))
+
     @app.post("/sheet")
     def sheet(request: Setting) -> Response:
-        return reply(request, lambda: desk.set_in_sheet(request))
+        return reply(request, lambda: desk.editing(request).set_in_sheet(request))
+
+    @app.post("/table")
+    def table(request: TableRequest) -> Response:
+        return reply(request, lambda: desk.editing(request).table(request.role))
+
+    @app.post("/edit")
+    def edit(request: TableEdit) -> Response:
+        return reply(request, lambda: desk.editing(request).edit_table(request))
+
+    @app.post("/limit")
+    def limit(request: LimitChange) -> Response:
+        return reply(request, lambda: desk.editing(request).set_limit(request.name, request.value))
 
     @app.post("/template")
     def template(request: Request) -> Response:
-        return reply(request, lambda: desk.write_template(request))
+        return reply(request, lambda: desk.editing(request).write_template())
 
     @app.post("/answer")
     def answer(request: Answers) -> Response:
@@ -117,6 +158,7 @@ def make_app(desk: Desk) -> FastAPI:
     @app.post("/export")
     def export(request: Named) -> Response:
         def work() -> Response:
+            desk.wait_for_folder()
             with desk.lock:
                 write = desk.exporter(request, request.name)
             with tempfile.TemporaryDirectory() as scratch, recorded() as said:

@@ -1,66 +1,49 @@
 """Changing a cell of the sample sheet, so that ``quantify`` reads what was set on the page."""
 
-from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 from peakjury.core.errors import InputError
 from peakjury.formats.names import match_runs
 from peakjury.formats.tables.columns import asked_for, find_roles
-from peakjury.formats.tables.table import table_cells
-from peakjury.formats.tables.writing import as_line, looks_like_formula
 from peakjury.quantitation.design import match_analytes
 from peakjury.quantitation.sheet import SampleSheet
 from peakjury.quantitation.sheet_columns import COLUMNS, REQUIRED, SPELLINGS
+from peakjury.workspace.table_file import TableFile, as_text
 
 
-def sheet_writer(
+def sheet_with(
     sheet: SampleSheet, runs: list[str], analytes: list[str], place: tuple[str, str], role: str, value: str
-) -> Callable[[Path], None]:
-    """Return a function that writes the sheet as text, with ``value`` in the column ``role``.
+) -> TableFile:
+    """Return the sheet with ``value`` in the column ``role``. The row and the columns are added if it lacks them.
 
-    ``place`` is a run and an analyte, as the data name them; with an empty run, the value is for the whole analyte.
-    The row and the columns are added if the sheet lacks them. All other cells keep their text; a merged
-    cell of a workbook is repeated in each of its rows.
+    ``place`` is a run and an analyte, as the data name them. With an empty run, the value is for the whole analyte;
+    with an empty analyte, for the whole run.
     """
-    cells = table_cells(Path(str(sheet.source)), COLUMNS, REQUIRED)
-    separator = cells.separator if cells.separator in (";", "\t") else ","
-    header = list(cells.layout.header or [])
+    table = TableFile.read(Path(str(sheet.source)), COLUMNS, REQUIRED)
+    run, analyte = place
+    header = list(table.header)
     at = find_roles(header, SPELLINGS, False)
-    for name in ("analyte", role):
+    for name in ("analyte", role) if analyte else (role,):
         if name not in at:
             if name in asked_for(SPELLINGS):
                 raise InputError(f"This needs the sheet's column {name!r}. Open the folder without --column {name}=.")
             at[name] = len(header)
             header.append(name)
-    columns = zip(*(column.to_pylist() for column in cells.columns), strict=True)
-    rows = {line: _padded(row, len(header)) for line, row in zip(cells.lines, columns, strict=True)}
-    if cells.tab:  # text that a workbook held safely must not become a formula
-        rows = {line: [cell if cell.startswith("'") else _as_text(cell) for cell in row] for line, row in rows.items()}
+    added = [""] * (len(header) - len(table.header))
+    rows = {line: row + added for line, row in zip(table.lines, table.rows, strict=True)}
 
-    run, analyte = place
     named = sheet.rows
-    own = named[named["analyte"].map(match_analytes(filter(None, named["analyte"].unique()), analytes)) == analyte]
-    own_run = own["run"].map(match_runs(filter(None, own["run"].unique()), runs) | {"": ""})
-    lines = own.index[(own_run == run) if run else (own_run == "") | (own[role] != "")].tolist()
-    if not lines:
-        lines = [max(rows) + 1]
-        rows[lines[0]] = _padded((), len(header))
-        rows[lines[0]][at["run"]] = _as_text(run)
-        rows[lines[0]][at["analyte"]] = _as_text(analyte)
+    in_run = named["run"].map(match_runs(filter(None, named["run"].unique()), runs) | {"": ""}) == run
+    matched = match_analytes(filter(None, named["analyte"].unique()), analytes)
+    of_analyte = named["analyte"].map(matched | {"": ""}) == analyte
+    own = in_run & of_analyte
+    overriding = (named[role] != "") & (of_analyte if not run else in_run & (not analyte))
+    lines = named.index[own | overriding].tolist()
+    if not own.any():
+        lines.append(max(rows) + 1)
+        names = {at["run"]: run, at.get("analyte", -1): analyte}
+        rows[lines[-1]] = [as_text(names.get(column, "")) for column in range(len(header))]
     for line in lines:
-        rows[line][at[role]] = _as_text(value)
-    units = [_padded(tuple(cells.layout.units), len(header))] if cells.layout.units else []
-
-    def write(path: Path) -> None:
-        with path.open("w", encoding="utf-8-sig", newline="") as out:
-            out.writelines(as_line(row, separator, "\r\n") for row in [header, *units, *rows.values()])
-
-    return write
-
-
-def _padded(row: tuple[str | None, ...], width: int) -> list[str]:
-    return [cell or "" for cell in row] + [""] * (width - len(row))
-
-
-def _as_text(cell: str) -> str:
-    return "'" * looks_like_formula(cell) + cell
+        rows[line][at[role]] = as_text(value)
+    return replace(table, header=header, rows=list(rows.values()))

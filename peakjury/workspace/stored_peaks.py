@@ -1,7 +1,9 @@
 """The peaks that an open Skyline document stores. They are shown beside the picks, and never count as decisions."""
 
+from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,9 +16,8 @@ from peakjury.formats.chromatograms.annotations import read_annotations
 from peakjury.formats.chromatograms.picks import write_picks
 from peakjury.formats.names import BY_PERSON
 from peakjury.formats.skyline.documents import Documents
+from peakjury.report.review_picks import finite
 
-_NOTHING, _BY_SKYLINE, _BY_HAND = range(3)
-"""Who set a group's stored result."""
 _SAME_TIME_S = 0.01
 _MOST_NAMED = 20
 _BOUNDS = ["start_s", "end_s"]
@@ -32,18 +33,19 @@ class StoredPeaks:
         self._partners = partner_codes(picker.study.keys)
         laid = lay_decisions(picker.study.keys, read_annotations(documents.only("The page opens")))
         self.table = measure_stored(picker, laid)
-        by_hand = laid["labelled_by"].isin([BY_PERSON])
-        self._set_by = np.select([by_hand, laid["labelled"]], [_BY_HAND, _BY_SKYLINE], _NOTHING).astype(np.uint8)
+        self._by_hand = laid["labelled_by"].isin([BY_PERSON]).to_numpy()
 
-    def columns(self, groups: np.ndarray, picks: pd.DataFrame) -> dict[str, np.ndarray]:
-        """Return, for the page, the stored peaks of some groups and how their ``picks`` differ."""
+    def differ(self, groups: np.ndarray, picks: Mapping[str, np.ndarray]) -> np.ndarray:
+        """Return whether the picks of some groups are other peaks than the stored ones, or have other areas."""
         stored = self.table.iloc[groups].reset_index(drop=True)
-        found = differences(picks, stored)
-        return {
-            **{f"stored_{name.removesuffix('_s')}": stored[name].to_numpy(float) for name in (*TIMES, "area")},
-            "stored_by": self._set_by[groups],
-            "difference": found["size"].where(found["difference"] != "", 0).to_numpy(np.float32),
-        }
+        return (differences(pd.DataFrame(picks), stored)["difference"] != "").to_numpy()
+
+    def describe(self, group: int) -> dict[str, Any] | None:
+        """Return a group's stored result for the page, if it has one."""
+        stored = self.table.iloc[group]
+        peak = {name.removesuffix("_s"): finite(stored[name]) for name in (*TIMES, "area")}
+        peak_or_none = None if peak["start"] is None else peak
+        return {"peak": peak_or_none, "byHand": self._by_hand[group]} if stored["labelled"] else None
 
     def write_changes(self, decisions: pd.DataFrame, picks: pd.DataFrame, path: Path) -> None:
         """Write the boundaries of the decided groups that are not as the document has them, and of their partners."""

@@ -7,7 +7,7 @@ window.peakjuryBridge = Object.freeze({
       if (!shown) return;
       const { id } = shown;
       const pick = pickOf(id) && { ...pickOf(id), pipeline: DATA.pipelines[PICKS.pipeline[id]], predicted: NaN };
-      listener({ id, pick, standing: peakOf(id), integrations: integrationsOf(id), stored: storedOf(id) });
+      listener({ id, pick, standing: peakOf(id), integrations: integrationsOf(id) });
     };
     onrefresh.push(tell);
     tell();
@@ -25,12 +25,6 @@ window.peakjuryBridge = Object.freeze({
   take(peak) {
     if (isAllowed({})) view.choose(peak);
   },
-
-  takeAndGo(peak) {
-    if (isAllowed({})) decideAndGo(() => view.choose(peak))();
-  },
-
-  hasStoredPeaks: Boolean(PICKS.stored_by),
 
   addCommand(command) {
     COMMANDS.push(command);

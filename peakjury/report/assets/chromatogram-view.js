@@ -7,8 +7,6 @@ const view = (() => {
   let group, styles;
   /** The peak while one of its boundaries is being dragged. */
   let dragged = null;
-  /** The group whose other runs are drawn. */
-  let inContext = null;
   /** Called after each drawing of the plot. */
   const ondraw = [];
 
@@ -64,16 +62,13 @@ const view = (() => {
       move(to) {
         dragged = between(anchor, to.x, before);
         draw();
-        view.ondrag?.([[group.id, dragged]]);
       },
       cancel() {
         dragged = null;
-        view.ondrag?.(null);
       },
       drop(to) {
         const peak = between(anchor, to.x, before);
         dragged = null;
-        view.ondrag?.(null);
         if (peak.end > peak.start) decide(group.id, peak);
         draw();
       },
@@ -164,11 +159,7 @@ const view = (() => {
       button.ariaPressed = String(!display.hidden.has(button.textContent));
     if (!group || !byId("plot").clientWidth) return;
     draw();
-    // While a decision is on its way to a server, the other runs wait for the answer.
-    if (!byId("side").hidden && !(decisions.pending?.length && inContext === group)) {
-      inContext = group;
-      paintContext(byId("side"), group, (other) => queue.open(other));
-    }
+    if (!byId("side").hidden) paintContext(byId("side"), group, (other) => queue.open(other));
   }
 
   function toggle(name, words, title) {
@@ -210,7 +201,6 @@ const view = (() => {
     grab,
     click,
     refresh,
-    suitZoomTo,
     hint: "Drag a boundary, click another candidate, or drag under the axis to draw a peak. Wheel zooms; Ctrl-drag pans.",
     totals: [
       [PICKS.run.length, "groups"],

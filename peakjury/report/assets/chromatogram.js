@@ -213,10 +213,9 @@ function paintContext(holder, group, onopen) {
       "div",
       { className: "row" },
       name,
-      other.followed && chip(other.followed, "changed"),
       `${MARKS[statusOfRow(other.id)] ?? ""} ${other.detected ? fixed(other.confidence, 2) : "not detected"}`,
     );
-    const className = `other${opens ? " opens" : ""}${other === group ? " chosen" : ""}${other.followed ? " followed" : ""}`;
+    const className = `other${opens ? " opens" : ""}${other === group ? " chosen" : ""}`;
     const title = `${other.name} in ${other.subtitle}${opens ? "" : " (for comparison only)"}`;
     return el("div", { className, title, onclick: () => opens && onopen(other) }, heading, el("canvas"));
   };

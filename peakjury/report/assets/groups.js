@@ -7,7 +7,7 @@ const clock = (time) => fixed(time / display.seconds, display.seconds === 60 ? 2
 const ROWS_OF_ANALYTE = DATA.analytes.map(() => []);
 PICKS.analyte.forEach((analyte, row) => ROWS_OF_ANALYTE[analyte].push(row));
 
-/** A group. What the picks say of it is looked up, since a server may change them, and may send its traces later. */
+/** A group. What the picks say of it is looked up. */
 class Group {
   constructor(sent) {
     Object.assign(this, sent);
@@ -51,13 +51,9 @@ class Group {
   get review() {
     return reviewOf(this.id);
   }
-  /** How far the pick is from the peak that an open Skyline document stores; 0 if they agree. */
-  get difference() {
-    return Math.min(PICKS.difference?.[this.id] ?? 0, Number.MAX_VALUE);
-  }
   /** What the list says of the pick. */
   get remarks() {
-    return [this.difference > 0 && "differs", this.doubtful && "doubtful", !this.detected && "not detected"].filter(Boolean);
+    return [this.doubtful && "doubtful", !this.detected && "not detected"].filter(Boolean);
   }
   get failed() {
     return PICKS.failed[this.id];
@@ -67,17 +63,17 @@ Object.assign(Group.prototype, { traces: [], rivals: [], baselines: [], axes: DA
 
 /** The groups under review, and those held only to be compared with. */
 const groupsById = (all) => new Map(all.map((sent) => [sent.id, new Group(sent)]));
-const GROUP_AT = groupsById(DATA.groups ?? Array.from(PICKS.run, (_, id) => ({ id })));
+const GROUP_AT = groupsById(DATA.groups);
 const REFERENCE_AT = groupsById(DATA.references ?? []);
 
 const heldAt = (row) => GROUP_AT.get(row) ?? REFERENCE_AT.get(row);
 
 const ANALYTES_OF_FAMILY = gather(DATA.families.keys(), (analyte) => DATA.families[analyte]);
 
-/** The held groups of the same molecule in the same run: light and heavy, and other charges. Then its standard. */
+/** The held groups of the same molecule in the same run: light and heavy, and other charges. */
 function formsOf(group) {
   const own = PICKS.analyte[group.id];
-  const analytes = new Set([...ANALYTES_OF_FAMILY.get(DATA.families[own]), group.standard ?? own]);
+  const analytes = new Set(ANALYTES_OF_FAMILY.get(DATA.families[own]));
   analytes.delete(own);
   return [...analytes]
     .map((analyte) => heldAt(ROWS_OF_ANALYTE[analyte].find((row) => PICKS.run[row] === PICKS.run[group.id])))
@@ -142,14 +138,6 @@ function pickOf(row) {
   return known(apex + start + end) ? { apex, start, end, area, net, confidence, baselines } : null;
 }
 
-/** What an open Skyline document stores for a group: `{peak, byHand, differs}`, or null if it has no result there. */
-function storedOf(row) {
-  if (!PICKS.stored_by?.[row]) return null;
-  const [apex, start, end, area] = ["apex", "start", "end", "area"].map((name) => PICKS[`stored_${name}`][row]);
-  const peak = known(start) ? { apex: clamp(apex, start, end), start, end, area } : null;
-  return { peak, byHand: PICKS.stored_by[row] > 1, differs: PICKS.difference[row] > 0 };
-}
-
 /** The pick and the other candidates, best first. */
 const candidatesOf = (row) => [pickOf(row), ...(GROUP_AT.get(row)?.rivals ?? [])].filter(Boolean);
 
@@ -194,7 +182,7 @@ const isManual = (row) => DATA.flags[PICKS.flags[row]].includes("manual");
 /** The peak that stands, or null: the analyst's decision, else the earlier annotation, else the pick. */
 function peakOf(row) {
   const decision = decisions.get(row);
-  if (decision) return decision.applied ? pickOf(row) : decision.peak;
+  if (decision) return decision.peak;
   const earlier = annotationOf(row);
   return earlier === undefined ? pickOf(row) : earlier && completed(row, earlier);
 }
@@ -204,8 +192,8 @@ const SAME_TIME = 5e-4;
 const sameBounds = (a, b) =>
   Boolean(a && b) && Math.max(Math.abs(a.start - b.start), Math.abs(a.end - b.end)) < SAME_TIME;
 
-/** Whether the group was decided before this page was written. With a server, all decisions are the page's own. */
-const wasDecided = (row) => EARLIER_OF.has(row) || (!DATA.live && isManual(row));
+/** Whether the group was decided before this page was written. */
+const wasDecided = (row) => EARLIER_OF.has(row) || isManual(row);
 const statusOfRow = (row) => decisions.get(row)?.status ?? (wasDecided(row) ? "annotated" : "");
 
 /** Decide on a peak, or with null on none. */

@@ -1,15 +1,5 @@
-// What an open folder adds to the frame: what is left to do, the files, the exports, and keeping up with the server.
+// What an open folder of spectra or maps adds to the frame: what is left to do, the files, the exports, and keeping up with the server.
 "use strict";
-
-const EXPORTS = {
-  "results.xlsx": ["Workbook", "concentrations, curves, QCs and checks, for Excel"],
-  "report.html": ["Report", "each curve with its residuals, to print or mail"],
-  "report.pdf": ["Report to sign", "results, chromatograms, manual changes and checksums, to print"],
-  "results.csv": ["Results", "a row for each run and analyte"],
-  "picks.csv": ["Picks", "a row for each peak, with your decisions applied"],
-  "skyline-boundaries.csv": ["Skyline boundaries", "for File > Import > Peak Boundaries"],
-  "skyline-changes.csv": ["Changes for Skyline", "your decisions that differ from the document, for File > Import > Peak Boundaries"],
-};
 
 const FIRST_WORDS = "Each decision is saved at once in the folder's annotations.csv.";
 
@@ -33,12 +23,9 @@ async function exportFile(name, button) {
   byId("export-dialog").close();
 }
 
-for (const [name, [title, words]] of Object.entries(EXPORTS).filter(([name]) => DATA.exports.includes(name))) {
-  const button = el("button", { name }, el("b", {}, title), el("span", { className: "muted" }, `${name}: ${words}`));
-  button.onclick = () => exportFile(name, button);
-  byId("export-list").append(button);
-}
-byId("export-notice").textContent = DATA.notice ?? "";
+const picksExport = el("button", { name: "picks.csv" }, el("b", {}, "Picks"), "a row for each peak, with your decisions applied");
+picksExport.onclick = () => exportFile("picks.csv", picksExport);
+byId("export-list").append(picksExport);
 
 /** Open the doubtful item whose answer settles the most; if that is the open one, the next of another name. */
 function nextDoubtful() {

@@ -12,10 +12,8 @@ class Queue {
     const sureness = (item) => (known(item.confidence) ? item.confidence : -1);
     const byPriority = (a, b) => b.doubtful - a.doubtful || b.settles - a.settles || sureness(a) - sureness(b);
     const failedFirst = (a, b) => b.failed - a.failed || byPriority(a, b);
-    const checked = DATA.live ? Boolean(PICKS.failed) : items.some((item) => item.failed);
-    const byDifference = (a, b) => b.difference - a.difference || sureness(b) - sureness(a);
+    const checked = items.some((item) => item.failed);
     const orders = {
-      ...(PICKS.difference && { "Differences first": byDifference }),
       ...(checked && { "Failed checks first": failedFirst }),
       ...(PICKS.settles && { "Review priority": byPriority }),
       "Least confident": (a, b) => sureness(a) - sureness(b),
@@ -29,7 +27,6 @@ class Queue {
       Reviewed: (item) => decisions.get(item.id),
       Flagged: (item) => item.flags.length,
     };
-    if (PICKS.difference) filters["Differs from Skyline"] = (item) => item.difference > 0;
     if (PICKS.review) filters["Doubtful"] = (item) => item.doubtful;
     if (PICKS.detected) filters["Not detected"] = (item) => !item.detected;
     if (checked) filters["Failed a check"] = (item) => item.failed;

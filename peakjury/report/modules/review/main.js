@@ -1,11 +1,10 @@
-// The modules of the chromatograms' review page, offline and in an open folder. They run after the scripts in `assets/`.
+// The modules of the chromatograms' offline review page. They run after the scripts in `assets/`.
 
 import { bridge } from "peakjury/review/bridge.js";
 import { KEYS, marksOf } from "peakjury/review/marks.js";
 import { showPipelineBars } from "peakjury/review/pipeline-bars.js";
 import { showPipelineList } from "peakjury/review/pipeline-list.js";
 import { store } from "peakjury/review/state.js";
-import { showStoredPeak } from "peakjury/review/stored-peak.js";
 
 bridge.watchShown((shown) => {
   const isAnother = shown.id !== store.state.shown?.id;
@@ -24,4 +23,3 @@ bridge.addCommand({
 
 showPipelineList();
 showPipelineBars();
-if (bridge.hasStoredPeaks) showStoredPeak();

@@ -24,15 +24,6 @@ export interface Mark {
   members: Integration[];
 }
 
-/** What an open Skyline document stores for a group. */
-export interface Stored {
-  /** With its area as peakjury integrates it; null if the document has no peak there. */
-  peak: (Peak & { area: number }) | null;
-  byHand: boolean;
-  /** Whether the pick is another peak, or its area does not agree. */
-  differs: boolean;
-}
-
 /** The group on the screen. */
 export interface Shown {
   id: number;
@@ -42,8 +33,6 @@ export interface Shown {
   standing: Peak | null;
   /** Every pipeline's result for the pick's peak. */
   integrations: Integration[];
-  /** Null unless a document is open, and has a result for the group. */
-  stored: Stored | null;
 }
 
 /** The plot's area in pixels, and the times at its left and right edges. */
@@ -78,10 +67,6 @@ export interface Bridge {
   watchFrame(listener: (frame: Frame) => void): void;
   /** Decide on a peak for the group on the screen. Undo takes it back. */
   take(peak: Peak): void;
-  /** Decide on a peak, or with null on none, and show the next group. */
-  takeAndGo(peak: Peak | null): void;
-  /** Whether the data are a Skyline document. */
-  hasStoredPeaks: boolean;
   addCommand(command: Command): void;
   sameBounds(a: Bounds | null, b: Bounds | null): boolean;
   /** A time in the unit on the screen. */

@@ -34,3 +34,25 @@ export function refill(holder, children) {
   holder.replaceChildren(...children);
   if (focused) document.getElementById(focused)?.focus();
 }
+
+/** @type {WeakMap<HTMLElement, string>} */
+const filledFor = new WeakMap();
+
+/**
+ * Refill an element only if what it shows has changed, so that nothing is taken from under the pointer.
+ * @param {HTMLElement} holder
+ * @param {unknown} shown Anything that JSON can hold.
+ * @param {() => (Node | false)[]} make
+ */
+export function refillIfOther(holder, shown, make) {
+  const text = JSON.stringify(shown) ?? "";
+  if (filledFor.get(holder) === text) return;
+  filledFor.set(holder, text);
+  refill(holder, make().filter((child) => child !== false));
+}
+
+/**
+ * A form control that the page's HTML must hold.
+ * @param {string} id
+ */
+export const control = (id) => /** @type {HTMLInputElement} */ (byId(id));
