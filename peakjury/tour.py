@@ -1,8 +1,9 @@
 """The whole way on simulated runs: train, pick unseen runs, review, classify, quantify."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from peakjury.core.errors import log
@@ -13,11 +14,14 @@ from peakjury.quantitation.workflow import quantify
 from peakjury.report.plots import plot_picks
 from peakjury.report.review import review
 from peakjury.samples.training import train_classifier
-from peakjury.simulate.batches import Fault, simulate_batch
+from peakjury.simulate.batches import Batch, Fault, simulate_batch
 from peakjury.simulate.chromatograms import NOISE_LEVELS, Assay, simulate_runs
 from peakjury.training.workflow import train
 
 _ANNOTATED_RUNS, _NEW_RUNS = 3, 18
+_NEIGHBOUR_SHARE = 0.7
+_NEIGHBOUR_POINTS = 8
+"""About one width at half height: the neighbour shows as a shoulder."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,10 +82,23 @@ def demo(out: StrPath = "peakjury-demo", *, seed: int = 0, track: bool = True) -
     return Demo(accuracy.rename_axis("noise").reset_index(), classified.summary, _concentrations(folder, seed, track))
 
 
+def troubled_batch(seed: int) -> Batch:
+    """Return a batch with a wrong standard, an interference, a missing internal standard and a merged neighbour."""
+    faults = Fault("cal_4", factor=1.4), Fault("sample_03", qualifier=1.6), Fault("sample_06", standard=0.0)
+    batch = simulate_batch(seed=seed, faults=faults)
+    traces = batch.traces
+    merged = (traces["run"] == "sample_02") & (traces["analyte"] == "compound02")
+    intensities = [
+        values + _NEIGHBOUR_SHARE * np.roll(values - np.median(values), _NEIGHBOUR_POINTS) if is_merged else values
+        for values, is_merged in zip(traces["intensity"], merged, strict=True)
+    ]
+    return replace(batch, traces=traces.assign(intensity=intensities))
+
+
 def _concentrations(folder: Path, seed: int, track: bool) -> pd.DataFrame:
     """Quantify a simulated batch, and return the first analyte's unknowns."""
-    log.info("Quantifying a simulated SRM batch, in which one standard is off and one sample has an interference.")
-    batch = simulate_batch(seed=seed, faults=(Fault("cal_4", factor=1.4), Fault("sample_03", qualifier=1.6)))
+    log.info("Quantifying a simulated SRM batch, which has four problems to solve with `peakjury open`.")
+    batch = troubled_batch(seed)
     sheet = folder / "batch" / "samples.csv"
     write_table(batch.traces, sheet.with_name("runs.parquet"))
     write_table(batch.samples, sheet)

@@ -12,7 +12,7 @@ from peakjury.ensemble.chromatograms.questions import questions
 from peakjury.ensemble.inputs import Inputs
 from peakjury.ensemble.metamodel.wins import wins
 from peakjury.ensemble.picking import ModelSource
-from peakjury.formats.chromatograms.annotations import is_alone, match_annotations, read_annotations
+from peakjury.formats.chromatograms.annotations import is_alone, match_annotations, read_annotations, scopes_of
 from peakjury.formats.chromatograms.boundaries import FILE_COLUMNS, file_cells, target_cells
 from peakjury.formats.chromatograms.skyline_reports import settle_unit
 from peakjury.formats.names import Analyte
@@ -45,7 +45,7 @@ def chromatogram_page(
     """Return every group's pick, and the traces and rivals of the ``limit`` most doubtful groups."""
     best = picks.drop_duplicates(GROUP)
     best = best.iloc[np.lexsort([numbered(best[name])[0] for name in GROUP])].reset_index(drop=True)
-    earlier = _earlier(annotations, best)
+    earlier = _with_decided_picks(_earlier(annotations, best), best)
     differs = disagreements(best, earlier, rows_in(best, earlier))
     decoy = (best["analyte"].str.startswith("DECOY_") | best.get("decoy", False)).to_numpy() & (differs != 1)
     decoy &= not decoy.all()
@@ -176,6 +176,23 @@ def _earlier(source: tables.Source | None, best: pd.DataFrame) -> pd.DataFrame:
         earlier = earlier.drop(columns="scope")
     earlier["any_label"] = earlier["any_label"].eq(True).astype(np.int64)
     return earlier if earlier["any_label"].any() else earlier.drop(columns="any_label")
+
+
+def _with_decided_picks(earlier: pd.DataFrame, best: pd.DataFrame) -> pd.DataFrame:
+    """Add the decisions that only the picks tell of, so that a second round's export does not lose the first's."""
+    manual = words(best, "flags").str.contains("manual").to_numpy(bool)
+    decided = best[manual & ~np.isin(np.arange(len(best)), rows_in(best, earlier))]
+    if decided.empty:
+        return earlier
+    pipeline = words(best, "pipeline")
+    rows = decided.assign(present=decided["apex_s"].notna().astype(np.int64))[_ANNOTATIONS]
+    drawn = pipeline[decided.index] == "manual"
+    rows.loc[~drawn, ["start_s", "end_s"]] = np.nan
+    # Had the other runs followed a drawn peak, they would name "as decided" as their pipeline.
+    unfollowed = set(best["analyte"][~manual]) - set(best["analyte"][pipeline == "as decided"])
+    alone = drawn & (rows["present"] == 1) & rows["analyte"].isin(unfollowed)
+    rows = rows.assign(scope=scopes_of(alone)) if alone.any() else rows
+    return pd.concat([earlier, rows], ignore_index=True) if len(earlier) else rows.reset_index(drop=True)
 
 
 def _skyline(runs: list[str], analytes: list[str], source: Inputs) -> dict[str, Any]:

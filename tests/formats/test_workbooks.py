@@ -18,7 +18,7 @@ from peakjury.formats.libraries.transitions import read_transitions
 from peakjury.formats.tables.table import read_table
 from peakjury.quantitation.design import design_batch
 from peakjury.quantitation.sheet import read_sample_sheet
-from peakjury.workspace.sheet_file import sheet_writer
+from peakjury.workspace.sheet_file import sheet_with
 
 SHEET = [
     ["run", "type", "conc", "dilution", "note"],
@@ -220,7 +220,8 @@ def test_the_copy_that_open_writes_says_what_the_workbook_said(book, tmp_path):
     ]
     path = book(lambda tab: tab.merge_cells("D3:D4"), today=today, older=SHEET)
     with reading(ReadOptions(worksheet="today", column=["dilution_factor=DF"])):
-        sheet_writer(read_sample_sheet(path), RUNS, ["A"], ("v", "A"), "exclude", "spilled")(tmp_path / "copy.csv")
+        copy = sheet_with(read_sample_sheet(path), RUNS, ["A"], ("v", "A"), "exclude", "spilled")
+        (tmp_path / "copy.csv").write_bytes(copy.content())
         found = designed(tmp_path / "copy.csv")
     assert (found.nominal[0], found.dilution.tolist(), found.exclusion[2]) == (1.125, [1, 10, 10], "spilled")
     assert "'=A1" in (tmp_path / "copy.csv").read_text("utf-8")

@@ -1,9 +1,12 @@
 """The review page of chromatograms, used as an analyst would, in Chromium."""
 
+import io
+
 import numpy as np
 import pandas as pd
 import pytest
 
+from peakjury import pick
 from peakjury.formats.chromatograms.annotations import read_annotations
 from peakjury.formats.chromatograms.picks import write_picks
 from peakjury.formats.chromatograms.traces import read_traces
@@ -302,3 +305,28 @@ def test_a_browser_that_keeps_nothing_says_so_and_still_exports(visit, export, a
     press(page, "Enter")
     assert page.is_visible("#unsaved")
     assert len(peaks(export(page))) == 1
+
+
+def test_a_second_round_without_the_annotations_still_exports_the_first(visit, export, assay, tmp_path):
+    traces, _ = assay()
+    first = pd.DataFrame(
+        [("a", "PEPTIDEA/2", 1, 190, 210, "analyte"), ("a", "PEPTIDEK/2", 1, 130, 150, "run")],
+        columns=["run", "analyte", "present", "start_s", "end_s", "scope"],
+    )
+    first.loc[2] = "b", "PEPTIDER/2", 0, None, None, "analyte"
+    first = first.astype({"start_s": float, "end_s": float})
+    page = visit(review(traces, pick(traces, annotations=first), tmp_path / "second.html"))
+    pd.testing.assert_frame_equal(read_annotations(export(page))[first.columns], first, check_dtype=False)
+
+
+def test_inside_another_page_the_export_is_offered_as_text_and_stays_due(browser, assay, tmp_path):
+    inner = review(*assay(), tmp_path / "review.html").read_text("utf-8")
+    page = browser.new_page(viewport={"width": 1400, "height": 850})
+    page.set_content('<iframe sandbox="allow-scripts" width="1300" height="800"></iframe>')
+    page.locator("iframe").evaluate("(frame, text) => { frame.srcdoc = text; }", inner)
+    frame = page.frame_locator("iframe")
+    frame.locator("#accept").click()
+    frame.locator("#export").click()
+    assert len(pd.read_csv(io.StringIO(frame.locator("#to-copy").input_value()))) == 1
+    assert "not exported" in frame.locator("#progress").inner_text()
+    page.close()

@@ -1,4 +1,3 @@
-import base64
 import json
 import re
 import time
@@ -15,7 +14,7 @@ from peakjury import open_folder, simulate_batch
 from peakjury.formats.tables.table import write_table
 from peakjury.workspace import desk
 
-PATIENCE_S = 180
+PATIENCE_S = 25
 """Only so that a broken test ends. The first one may have to compile."""
 
 
@@ -50,11 +49,6 @@ def serve(monkeypatch):
     monkeypatch.setattr(desk, "_LOOK_EVERY_S", 0.1)
     with ExitStack() as stack:
         yield lambda path, **how: stack.enter_context(open_folder(path, **{"browser": False, "track": False} | how))
-
-
-def unpacked(packed):
-    dtype, _, text = packed.partition(":")
-    return np.frombuffer(base64.b64decode(text), dtype)
 
 
 class Refused(Exception):
@@ -106,25 +100,48 @@ class Tab:
     def load(self):
         """Wait until the folder has been loaded anew, and take the page."""
         self.until(lambda status: status["generation"] != self.generation)
-        page = self.send("GET", f"/?{self.address.query}")[1].decode()
-        self.data = json.loads(re.search(r'application/json">(.*?)</script>', page)[1])
+        self.data = self.ask("study")
         self.generation = self.data["generation"]
         self.seen = self.data["revision"]
+        self._ids = {}
         return self
 
-    def column(self, name):
-        return unpacked(self.data["picks"][name])
+    def groups(self, analyte="compound01"):
+        first = self.data["firsts"][self.data["analytes"].index(analyte)]
+        return {group["run"]: group for group in self.ask("signal", id=first, traces=False)["groups"]}
 
     def item(self, run, analyte="compound01"):
-        runs = np.array(self.data["runs"])[self.column("run")]
-        analytes = np.array(self.data["analytes"])[self.column("analyte")]
-        return int(np.flatnonzero((runs == run) & (analytes == analyte))[0])
+        """Looking up an item does not count as having seen what others did to it."""
+        if analyte not in self._ids:
+            seen = self.seen
+            self._ids[analyte] = {run: group["id"] for run, group in self.groups(analyte).items()}
+            self.seen = seen
+        return self._ids[analyte][run]
 
-    def decide(self, run, analyte="compound01", **decision):
-        return self.ask("decide", changes=[{"id": self.item(run, analyte), **decision}])
+    def decide(self, run, analyte="compound01", action="correct", **decision):
+        """Do it, and agree to the preview if there is one. That is then returned."""
+        request = {"action": action, "changes": [{"id": self.item(run, analyte), **decision}]}
+        if preview := self.ask("decide", **request).get("preview"):
+            self.ask("decide", **request, previewed=preview["revision"])
+        return preview
+
+    def teach(self, run, analyte="compound01", **decision):
+        self.decide(run, analyte, **decision)
+        return self.decide(run, analyte, "apply")
+
+    def undo(self):
+        self.ask("status")
+        self.ask("retrace", way="undo", number=self.status["undo"]["number"])
+
+    def rows(self):
+        listed = self.ask("study")["batch"]["list"]
+        runs, analytes = self.data["runs"], self.data["analytes"]
+        return [(analytes[row["analyte"]], row["reason"], [runs[run] for run in row["runs"]]) for row in listed]
 
     def results(self, analyte="compound01"):
-        table = self.ask("signal", id=self.item("cal_1", analyte), traces=False)["results"]
+        table = self.ask("signal", id=self.data["firsts"][self.data["analytes"].index(analyte)], traces=False)[
+            "results"
+        ]
         return pd.DataFrame(table["rows"], columns=table["columns"]).set_index("run")
 
 
@@ -151,7 +168,7 @@ def tab(window):
 @pytest.fixture
 def page(browser):
     """A script error, or a request to anything but the page's server, fails the test."""
-    context = browser.new_context(viewport={"width": 1400, "height": 850})
+    context = browser.new_context(viewport={"width": 1024, "height": 640})
     context.set_default_timeout(1000 * PATIENCE_S)
     page = context.new_page()
     faults = []

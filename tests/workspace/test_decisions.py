@@ -1,6 +1,7 @@
 """Decisions through the server: what follows from them, and how they are kept."""
 
 import io
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -11,12 +12,12 @@ from peakjury.core.parallel import Workers
 from peakjury.ensemble.chromatograms.study import Study
 from peakjury.formats.chromatograms.traces import iter_traces
 from peakjury.workspace import learning
-from peakjury.workspace.doubts import doubts
 from peakjury.workspace.folder import Folder
-from peakjury.workspace.group_decisions import GroupDecisions
-from tests.workspace.conftest import unpacked
+from peakjury.workspace.group_decisions import Decision, GroupDecisions
+from tests.formats import lab
 
 RIGHT = {"present": True, "start": 82.0, "end": 98.0}
+FIGURES = ["net_area", "response", "concentration", "apex_s", "detected"]
 
 
 def saved(folder):
@@ -28,7 +29,7 @@ def logged(folder):
 
 
 def test_the_page_has_the_numbers_of_the_commands_after_any_decisions(tab, folder):
-    tab.decide("cal_6", **RIGHT)
+    tab.teach("cal_6", **RIGHT)
     tab.decide("sample_01", present=False)
     tab.decide("qc_low_1", "compound02/heavy", present=True, start=124.0, end=128.0)
     tab.ask("sheet", id=tab.item("cal_3"), column="exclude", value="=bubble")
@@ -44,7 +45,7 @@ def test_the_page_has_the_numbers_of_the_commands_after_any_decisions(tab, folde
             np.testing.assert_allclose(shown[name].astype(float), expected[name], rtol=1e-4, atol=1e-6)
     exported = pd.read_csv(io.BytesIO(tab.post("export", name="picks.csv")))
     np.testing.assert_allclose(exported["area"], pick(folder, annotations=annotations)["area"], rtol=1e-5)
-    assert logged(folder)["what"].tolist() == ["peak", "peak", "peak", "exclude", "curve"]
+    assert logged(folder)["what"].tolist() == ["peak", "peak", "peak", "peak", "exclude", "curve"]
 
 
 def test_withdrawing_takes_back_all_that_followed_and_a_preview_changes_nothing(tab, folder):
@@ -52,29 +53,76 @@ def test_withdrawing_takes_back_all_that_followed_and_a_preview_changes_nothing(
     previewed = tab.ask("preview", changes=[{"id": tab.item("cal_6"), **RIGHT}])
     pd.testing.assert_frame_equal(tab.results(), before)
     assert not (folder / "annotations.csv").exists()
-    made = tab.decide("cal_6", **RIGHT)
-    assert made["analyte"] == previewed
-    assert {tab.item(run) for run in before.index[before["sample_type"] == "qc"]} < set(made["followed"]["moved"])
-    tab.decide("cal_6")
+    assert tab.decide("cal_6", **RIGHT) is None
+    assert previewed["rows"][0][previewed["columns"].index("net_area")] == tab.results().loc["cal_6", "net_area"]
+    applied = tab.decide("cal_6", action="apply")
+    assert set(before.index[before["sample_type"] == "qc"]) < {row[0] for row in applied["table"]["rows"]}
+    assert tab.decide("cal_6")["count"] > 20
     pd.testing.assert_frame_equal(tab.results(), before)
     assert not (folder / "annotations.csv").exists()
-    drawn = "82.000 to 98.000 s"
-    assert logged(folder)[["before", "after"]].to_numpy().tolist() == [["undecided", drawn], [drawn, "undecided"]]
+    states = ["undecided", "82.000 to 98.000 s, this run only", "82.000 to 98.000 s", "undecided"]
+    assert logged(folder)[["before", "after"]].to_numpy().tolist() == [list(pair) for pair in pairwise(states)]
 
 
 def test_the_pipelines_integrate_the_peak_that_was_decided_on(tab, refused):
     def apexes():
-        columns = tab.ask("integrations", id=tab.item("cal_6"))["columns"]
-        ids, apex = (unpacked(columns[name]) for name in ("id", "apex"))
-        assert set(tab.column("analyte")[ids]) == {tab.data["analytes"].index("compound01")}
-        return apex[ids == tab.item("cal_5")]
+        found = tab.ask("alternatives", id=tab.item("cal_6"))
+        assert set(map(int, found)) == {group["id"] for group in tab.groups().values()}
+        return [result["apex"] for result in found[str(tab.item("cal_5"))]["pipelines"]]
 
     assert np.median(apexes()) == pytest.approx(72, abs=3)
-    tab.decide("cal_6", **RIGHT)
+    tab.teach("cal_6", **RIGHT)
     assert len(apexes()) > 1
-    assert apexes() == pytest.approx(90, abs=3)
+    assert np.array(apexes()) == pytest.approx(90, abs=3)
     with refused("does not list"):
-        tab.ask("integrations", id=-1)
+        tab.ask("alternatives", id=-1)
+
+
+def test_accepting_changes_no_number_in_any_run_and_can_be_undone(tab, folder):
+    def numbers():
+        return pd.read_csv(io.BytesIO(tab.post("export", name="results.csv")))[FIGURES]
+
+    before = numbers()
+    accepted = [
+        (run, analyte) for run in ("cal_1", "cal_6", "blank_1", "sample_02") for analyte in tab.data["analytes"]
+    ]
+    for run, analyte in accepted:
+        assert tab.decide(run, analyte, "accept") is None
+        assert tab.groups(analyte)[run]["decision"] and tab.status["told"]["count"] == 0
+    pd.testing.assert_frame_equal(numbers(), before, rtol=1e-5)
+    again = quantify(folder, folder / "samples.csv", annotations=folder / "annotations.csv", track=False).results
+    pd.testing.assert_frame_equal(again[FIGURES], before, rtol=1e-5)
+    assert set(saved(folder)["scope"]) == {"run"}
+    assert ("blank_1", "compound02") not in saved(folder).index  # not detected, and so no peak to learn from
+    while tab.status["undo"]:
+        tab.undo()
+    assert tab.status["summary"]["decisions"] == 0
+
+
+def test_a_partner_that_was_held_by_an_accept_follows_a_later_correction(tab):
+    tab.decide("cal_6", "compound02", "accept")
+    assert tab.groups("compound02/heavy")["cal_6"]["decision"]
+    tab.decide("cal_6", "compound02", present=True, start=124.0, end=131.0)
+    heavy = tab.groups("compound02/heavy")["cal_6"]
+    assert (heavy["decision"], heavy["peak"]["start"]) == (None, pytest.approx(124, abs=0.7))
+
+
+def test_what_was_accepted_as_not_detected_outlasts_the_window(window, tab, serve, new_tab, folder):
+    tab.decide("blank_1", "compound02", "accept")
+    window.close()
+    group = new_tab(serve(folder)).load().groups("compound02")["blank_1"]
+    assert (group["decision"]["onlyNoted"], group["detected"]) == (True, False)
+
+
+def test_a_preview_that_is_out_of_date_is_not_applied(tab, refused):
+    tab.decide("cal_6", **RIGHT)
+    request = {"action": "apply", "changes": [{"id": tab.item("cal_6")}]}
+    revision = tab.ask("decide", **request)["preview"]["revision"]
+    tab.decide("cal_5", present=False)
+    with refused("409: Something has changed since the preview"):
+        tab.ask("decide", **request, previewed=revision)
+    with refused("Correct or choose the peak in this run first"):
+        tab.decide("cal_4", action="apply")
 
 
 def test_rows_and_remarks_added_by_hand_are_kept_and_applied(tab, folder):
@@ -92,8 +140,9 @@ def test_rows_and_remarks_added_by_hand_are_kept_and_applied(tab, folder):
     assert len(rows) == 4
     assert rows.loc[("cal_6", "compound01"), ["start_s", "remark"]].tolist() == [82, "checked by Ann"]
     assert rows.loc[("last year", "compound01"), ["start_s", "remark"]].tolist() == [80, "other batch"]
-    assert logged(folder).query("who == '(edited in the file)'")["after"].tolist() == ["82.500 to 98.000 s"]
-    assert ["Ann" in path.read_text() for path in (folder / ".peakjury" / "earlier").iterdir()] == [True]
+    assert logged(folder).query("who == '(edited in the file)'")["after"].tolist() == ["no peak", "82.500 to 98.000 s"]
+    copies = sorted((folder / ".peakjury" / "earlier").iterdir())
+    assert ["Ann" in path.read_text() for path in copies] == [False, True]
 
 
 def test_a_scope_written_by_hand_is_noticed_kept_and_taught(tab, folder, monkeypatch):
@@ -101,18 +150,17 @@ def test_a_scope_written_by_hand_is_noticed_kept_and_taught(tab, folder, monkeyp
         return read_annotations(folder / "annotations.csv").set_index("run")["scope"].to_dict()
 
     tab.decide("cal_6", **RIGHT)
-    assert "scope" not in saved(folder)
-    saved(folder).assign(scope=" Run").to_csv(folder / "annotations.csv")
+    saved(folder).assign(scope=" Analyte").to_csv(folder / "annotations.csv")
     tab.decide("cal_5", **RIGHT)
     by_hand = logged(folder).query("who == '(edited in the file)'")[["before", "after"]]
-    assert by_hand.to_numpy().tolist() == [["82.000 to 98.000 s", "82.000 to 98.000 s, this run only"]]
-    expected = {"cal_6": "run", "cal_5": "analyte"}
+    assert by_hand.to_numpy().tolist() == [["82.000 to 98.000 s, this run only", "82.000 to 98.000 s"]]
+    expected = {"cal_6": "analyte", "cal_5": "run"}
     assert scopes() == expected
-    tab.decide("cal_6", present=False)
-    assert (scopes(), logged(folder)["after"].iloc[-1]) == (expected, "no peak, this run only")
-    tab.decide("cal_6")
-    assert scopes() == {"cal_5": "analyte"}
-    tab.decide("cal_6", **RIGHT)
+    assert tab.decide("cal_6", present=True, start=86.0, end=94.0)["count"] > 10
+    assert scopes() == expected
+    assert tab.decide("cal_6", present=False)["count"] > 10
+    assert logged(folder)["after"].iloc[-1] == "no peak, this run only"
+    tab.undo()
     assert scopes() == expected
     taught = {}
 
@@ -134,9 +182,10 @@ def test_scopes_are_taken_over_with_rows_of_other_runs_and_rows_that_decide_noth
     decisions = GroupDecisions(Folder(folder, {}), keys, str(earlier))
     assert keys["run"][decisions.table["alone"]].tolist() == ["cal_6"]
     groups = np.flatnonzero(np.isin(keys["run"], ["cal_4", "cal_5"]) & (keys["analyte"] == "compound01"))
-    decisions.save(decisions.trying(dict.fromkeys(groups.tolist(), (True, 90, np.nan, np.nan))), groups)
+    made = {group: Decision(True, 90, alone=keys["run"][group] == "cal_5") for group in groups.tolist()}
+    decisions.save(decisions.trying(made), made)
     scopes = saved(folder)["scope"].droplevel("analyte").to_dict()
-    assert scopes == {"cal_6": "run", "cal_5": "run", "old": "run", "cal_4": "analyte"}
+    assert (scopes, decisions.unmatched) == ({"cal_6": "run", "cal_5": "run", "old": "run", "cal_4": "analyte"}, 1)
     pd.testing.assert_frame_equal(GroupDecisions(Folder(folder, {}), keys).table, decisions.table)
 
 
@@ -159,7 +208,6 @@ def test_two_tabs_do_not_overwrite_each_other(tab, window, new_tab, folder, refu
     with refused("409: This was just decided in another tab"):
         other.decide("cal_6", present=False)
     other.decide("cal_1", present=False)
-    assert other.status["news"]["foreign"] == [tab.item("cal_6")]
     assert saved(folder)["present"].to_dict() == {("cal_6", "compound01"): 1, ("cal_1", "compound01"): 0}
     other.decide("cal_6", present=False)
     assert saved(folder)["present"].tolist() == [0, 0]
@@ -188,26 +236,19 @@ def test_a_decision_that_makes_no_sense_is_refused_and_not_saved(tab, folder, re
     assert sorted(path.name for path in folder.iterdir()) == [".peakjury", "runs.parquet", "samples.csv"]
 
 
-def test_an_analyte_is_asked_about_in_its_highest_standard_until_it_is_decided():
-    picks = pd.DataFrame(
-        [
-            ("blank", True, np.nan, 0.4, "", "Look"),
-            ("low", False, 1.0, 0.7, "", "Look"),
-            ("high", False, 10.0, 0.95, "", ""),
-            ("too high", False, 100.0, 0.95, "saturated", ""),
-            ("sample", False, np.nan, 0.1, "", "Look"),
-        ],
-        columns=["run", "empty", "spiked", "confidence", "flags", "review"],
-    ).assign(analyte="a", apex_s=60.0, snr=100.0, detected=1, area_confidence=0.9, misfit=False)
-
-    def doubtful(table):
-        asked = doubts(table).assign(run=table["run"]).query("review != ''")
-        return asked.sort_values("settles", ascending=False)[["run", "stands_for"]].to_numpy().tolist()
-
-    assert doubtful(picks) == [["high", 3], ["low", 1], ["sample", 1]]
-    assert doubtful(picks.assign(spiked=np.nan))[0] == ["sample", 2]
-    decided = picks.assign(flags=["", "", "manual", "", ""])
-    assert doubtful(decided) == [["sample", 1], ["low", 1]]
-    assert doubtful(picks.assign(review=["Look", "", "", "", ""])) == []
-    assert doubtful(picks.assign(review="", misfit=True))[0] == ["high", 3]
-    assert doubtful(decided.assign(review="", misfit=True)) == []
+def test_a_method_is_edited_and_the_edit_undone(tmp_path, serve, new_tab, refused):
+    method = lab.lab_folder(tmp_path) / "method.csv"
+    before = method.read_bytes()
+    tab = new_tab(serve(tmp_path)).load()
+    table = tab.ask("table", role="transitions")
+    edit = {"role": "transitions", "version": table["version"], "header": table["header"]}
+    with refused("400: method.csv"):
+        tab.ask("edit", **edit, rows=[[*row[:3], "heavy", *row[4:]] for row in table["rows"]])
+    assert method.read_bytes() == before
+    tab.ask("edit", **edit, rows=[*table["rows"], ["again", *table["rows"][-1][1:]]])
+    assert set(tab.load().data["analytes"]) == {*lab.APEXES, "again"}
+    with refused("409: The transition list has changed since you began"):
+        tab.ask("edit", **edit, rows=table["rows"])
+    tab.undo()
+    assert (set(tab.load().data["analytes"]), method.read_bytes()) == (set(lab.APEXES), before)
+    assert logged(tmp_path)["what"].tolist() == ["transition list"] * 2

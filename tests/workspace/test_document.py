@@ -8,7 +8,7 @@ from peakjury import simulate_batch
 from tests.formats.skyline_rules import imported
 from tests.formats.skyline_writer import write_document
 from tests.signals import bell, noisy, table
-from tests.workspace.test_browser import saved
+from tests.workspace.using import look_and_press
 
 WRONG = {"cal_3": 25.0, "cal_5": -25.0}
 """By run: how far the stored peak of compound01 is from the true one, in seconds."""
@@ -29,17 +29,17 @@ def test_either_peak_is_taken_with_one_key_and_only_the_change_is_exported(page,
     before = document.read_bytes()
     decisions = document.with_name("batch.peakjury") / "annotations.csv"
     page.goto(serve(document).address)
-    expect(page.locator("#stored-verdict")).to_have_text("The document has another peak.")
-    expect(page.locator("#stored-band")).to_be_visible()
+    expect(page.locator("#reason")).to_contain_text("The Skyline document has another peak")
+    page.locator("#grid .cell").first.click()
+    expect(page.locator("#keep-stored")).to_contain_text("another peak")
     assert not decisions.exists()
-    accepted = page.inner_text("#subtitle")
+    accepted = page.input_value("#run")
     (kept,) = set(WRONG) - {accepted}
-    page.keyboard.press("Enter")
-    saved(page, 1)
-    expect(page.locator("#subtitle")).to_have_text(kept)
-    page.keyboard.press("x")
-    saved(page, 2)
-    rows = pd.read_csv(decisions).set_index("run")
+    look_and_press(page, "Enter")
+    expect(page.locator("#run")).to_have_value(kept)
+    look_and_press(page, "x")
+    expect(page.locator("#undo")).to_contain_text(f"Set the peak of compound01 in {kept}")
+    rows = pd.read_csv(decisions).query("analyte == 'compound01'").set_index("run")
     assert rows.loc[kept, "end_s"] - rows.loc[kept, "start_s"] == pytest.approx(21, abs=0.01)
 
     page.keyboard.press("e")

@@ -21,9 +21,10 @@ def test_added_runs_are_picked_up_and_follow_earlier_decisions(serve, new_tab, f
     late = traces["run"] == "sample_03"
     write_table(traces[~late], folder / "runs.parquet")
     tab = new_tab(serve(folder)).load()
-    tab.decide("cal_6", **RIGHT)
+    tab.teach("cal_6", **RIGHT)
     for name in ("results.csv", "results.xlsx", "picks.csv", "report.html", "skyline-boundaries.csv"):
         (folder / name).write_bytes(tab.post("export", name=name))
+    tab.item("cal_5")
     write_table(traces[late], folder / "late.parquet")
     status = tab.until(lambda status: status["generation"] != tab.generation or status["files"]["unclear"])
     assert status["files"]["candidates"] == {"samples": ["samples.csv"]}

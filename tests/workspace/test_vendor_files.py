@@ -1,5 +1,6 @@
 """A folder of Agilent runs, with decisions that other programs wrote."""
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -22,9 +23,14 @@ def runs(tmp_path):
 
 def test_a_run_is_read_again_when_a_signal_in_its_folder_changes(serve, new_tab, runs):
     tab = new_tab(serve(runs)).load()
-    before = tab.column("area")
+
+    def areas():
+        return np.array([group["peak"]["area"] for group in tab.groups("adenosine").values()])
+
+    before = areas()
     chemstation(runs / "b.D", signal(3))
-    assert tab.load().column("area") / before == pytest.approx([1, 3], rel=0.02)
+    tab.load()
+    assert areas() / before == pytest.approx([1, 3], rel=0.02)
 
 
 def test_a_run_waits_whole_while_a_signal_grows(runs):
@@ -39,7 +45,7 @@ def test_a_run_waits_whole_while_a_signal_grows(runs):
 def test_boundaries_in_seconds_and_capitals_stand_and_are_saved_rightly(serve, new_tab, runs):
     text(runs / "annotations.csv", "FileName,MoleculeName,MinStartTime,MaxEndTime\na.D,ADENOSINE,120,138\n")
     tab = new_tab(serve(runs)).load()
-    assert tab.column("start")[tab.item("a", "adenosine")] == 120
+    assert tab.groups("adenosine")["a"]["peak"]["start"] == 120
     tab.decide("b", "adenosine", present=False)
     saved = pd.read_csv(runs / "annotations.csv")
     assert saved.loc[0, ["run", "analyte", "start_s", "end_s"]].tolist() == ["a", "adenosine", 120, 138]

@@ -11,12 +11,26 @@ function csvCell(value, separator) {
   return quoted ? `"${text.replaceAll('"', '""')}"` : text;
 }
 
-/** Save `rows`, the first of which is the header, in the browser's folder of downloads. */
+/** Save `rows`, the first of which is the header, in the browser's folder of downloads. Return whether that is sure. */
 function download(name, rows, separator = ",") {
   const lines = rows.map((row) => `${row.map((value) => csvCell(value, separator)).join(separator)}\n`);
   // Without the byte-order mark, Excel misreads what is not ASCII.
   if (lines.some((line) => /[^\0-\x7f]/.test(line))) lines.unshift("\ufeff");
   saveAs(name, new Blob(lines, { type: "text/csv" }));
+  if (window !== window.top) offerToCopy(name, lines.join(""));
+  return window === window.top;
+}
+
+/** A page that is shown within another, as in MLflow, may be forbidden to download, and is not told so. */
+function offerToCopy(name, text) {
+  const box = el("textarea", { id: "to-copy", value: text, readOnly: true, rows: 12, cols: 80 });
+  const words = `This page is shown inside another, such as MLflow, which may block the download. If no file has arrived, copy this text and save it as ${name}. To avoid this, download the page and open it on its own.`;
+  const dialog = el("dialog", { className: "card" }, el("p", {}, words), box, el("p", {}, el("button", { onclick: () => dialog.close() }, "Close")));
+  dialog.style.width = "min-content";
+  dialog.onclose = () => dialog.remove();
+  document.body.append(dialog);
+  dialog.showModal();
+  box.select();
 }
 
 function saveAs(name, blob) {

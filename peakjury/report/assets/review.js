@@ -143,8 +143,7 @@ const COMMANDS = [
     primary: true,
     anywhere: true,
     run() {
-      download("annotations.csv", view.annotations());
-      decisions.markExported();
+      if (download("annotations.csv", view.annotations())) decisions.markExported();
     },
   },
   { keys: ["?"], does: "Show this list", anywhere: true, run: () => byId("keys").showModal() },

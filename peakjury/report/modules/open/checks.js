@@ -30,7 +30,7 @@ function limitRows(study) {
       showLimit(name);
     };
     const unit = limit.unit === "s" ? store.state.unit : limit.unit;
-    const usual = `Default: ${brief(limit.usual / factorOf(name))} ${unit}`.trim();
+    const usual = `Default: ${brief(limit.usual / factorOf(name))}${unit && "\u00a0"}${unit}`;
     const words = el("td", {}, el("b", {}, limit.name), el("p", { className: "muted small" }, `${limit.meaning} ${usual}.`));
     return el("tr", {}, words, el("td", {}, el("label", { className: "row" }, input, unit)));
   });

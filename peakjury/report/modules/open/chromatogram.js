@@ -23,6 +23,7 @@ const COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9
 /** What is more than so many times as tall as the peak runs off the top. */
 const MOST_HEIGHTS = 4;
 const HEADROOM = 1.15;
+const FOOTROOM = 0.02;
 
 /**
  * A trace has the same colour in every run.
@@ -63,10 +64,11 @@ export class Chromatogram {
     const { low, high } = extremesWithin(traces, range);
     const isZoomedOut = range.end - range.start > 8 * ((group.peak?.end ?? 0) - (group.peak?.start ?? 0));
     const own = group.peak && !isZoomedOut ? MOST_HEIGHTS * extremesWithin(traces, group.peak).high : 0;
+    const max = HEADROOM * (top || Math.min(high, own || high)) || 1;
     plot.batch(() => {
       signal.traces.forEach(({ name }, i) => plot.setSeries(i + 1, { show: !hidden.includes(name) }));
       plot.setScale("x", { min: range.start / this.#seconds, max: range.end / this.#seconds });
-      plot.setScale("y", { min: low, max: HEADROOM * (top || Math.min(high, own || high)) || 1 });
+      plot.setScale("y", { min: Math.max(low, -max) - FOOTROOM * max, max });
     });
     plot.redraw(false);
   }

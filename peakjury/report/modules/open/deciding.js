@@ -112,13 +112,12 @@ export function showActions() {
     none: button("no-peak", "Set the area to 0, here only. (N)", noPeak),
     apply: button("apply", "See what would change if the other runs followed this one. (L)", onShown("apply")),
     withdraw: button("withdraw", "Go back to the automatic pick. (R)", onShown("correct")),
-    noneAtAll: button("no-peak-at-all", "In every run that you have not decided on.", onShown("none in any run")),
   };
   buttons.accept.className = "primary";
   buttons.apply.className = "ready";
   buttons.apply.textContent = "Apply to the other runs…";
   buttons.withdraw.textContent = "Withdraw";
-  buttons.noneAtAll.textContent = "No peak in any run…";
+  byId("no-peak-at-all").onclick = onShown("none in any run");
 
   store.watch(["analyte", "place", "study", "view", "inSight", "tab"], ({ view, tab }) => {
     const groups = groupsInSight();
@@ -128,7 +127,7 @@ export function showActions() {
     shown = now;
     const isGrid = view === "grid";
     const undetected = groups.length > 0 && groups.every(({ detected, peak }) => peak && !detected);
-    const these = isGrid ? ` the ${groups.length} marked` : "";
+    const these = isGrid ? ` ${counted(groups.length, "run")}` : "";
     buttons.accept.textContent = `Accept${these}${undetected ? " as not detected" : ""}`;
     buttons.there.textContent = isGrid ? "They are the analyte" : "It is the analyte";
     buttons.none.textContent = isGrid ? `No peak in ${counted(groups.length, "run")}` : "No peak";
@@ -136,7 +135,6 @@ export function showActions() {
     buttons.there.hidden = !undetected;
     buttons.apply.hidden = isGrid || !canLead(group);
     buttons.withdraw.hidden = isGrid || !group?.decision;
-    buttons.noneAtAll.hidden = !isGrid && Boolean(group?.peak);
   });
 
   const whenShown = (/** @type {HTMLButtonElement} */ made) => () => made.hidden || made.click();

@@ -4,7 +4,7 @@ import { Chromatogram } from "peakjury/open/chromatogram.js";
 import { goTo } from "peakjury/open/navigation.js";
 import { openRow, shownGroup, store } from "peakjury/open/state.js";
 import { around, extentOf, extremesWithin } from "peakjury/open/traces.js";
-import { SAMPLE_TYPES, brief, counted, flagWords, known, records, shortRun } from "peakjury/open/words.js";
+import { SAMPLE_TYPES, brief, flagWords, known, records, shortRun } from "peakjury/open/words.js";
 import { byId, control, el } from "peakjury/shared/dom.js";
 
 /** @import { Analyte, Bounds, Group, Record } from "./types.js" */
@@ -60,7 +60,7 @@ function fill(analyte) {
   const ofRow = row && control("only-row").checked;
   const groups = ofRow ? analyte.groups.filter(({ id }) => row.ids.includes(id)) : analyte.groups;
   control("only-row").parentElement?.toggleAttribute("hidden", !row);
-  byId("only-row-words").textContent = `Only the ${counted(row?.ids.length ?? 0, "run")} of this row`;
+  byId("only-row-words").textContent = `This row only (${row?.ids.length})`;
 
   const usual = usualPeak(analyte.groups);
   const heights = () => groups.map(({ id, peak }) => (peak ? extremesWithin(signals.get(id)?.traces ?? [], peak).high : 0));

@@ -28,7 +28,7 @@ function reasonOf(analyte, group) {
   const asked = reason ? [el("b", { className: "warn" }, `${reason}. `), `${study?.advice[reason] ?? ""} `] : [];
   const isomers = analyte.related.length ? ` Related: ${analyte.related.join(", ")}.` : "";
   if (view === "run") return [...asked, el("span", { className: "muted" }, standing(group) + isomers)];
-  return [...asked, el("span", { className: "muted" }, "Runs to review are marked orange. Click a run to correct it.")];
+  return [...asked, el("span", { className: "muted" }, "The buttons act on the orange runs in sight. Click a run to correct it.")];
 }
 
 /**

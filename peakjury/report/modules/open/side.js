@@ -6,7 +6,7 @@ import { goTo } from "peakjury/open/navigation.js";
 import { change } from "peakjury/open/server.js";
 import { shownGroup, store } from "peakjury/open/state.js";
 import { around } from "peakjury/open/traces.js";
-import { SAMPLE_TYPES, brief, fixed, known, records, shortRun } from "peakjury/open/words.js";
+import { brief, fixed, known, records, shortRun } from "peakjury/open/words.js";
 import { byId, control, el } from "peakjury/shared/dom.js";
 
 /** @import { Analyte, Group } from "./types.js" */
@@ -109,7 +109,7 @@ function showSettings() {
     byId("excluded").textContent = byId("excluded").title = group.exclusion && `Excluded: ${group.exclusion}`;
     byId("excluded").hidden = !group.exclusion;
     byId("exclusion").hidden = Boolean(group.exclusion);
-    byId("exclude").textContent = group.exclusion ? "Take back in" : `Exclude ${SAMPLE_TYPES[group.type]}`;
+    byId("exclude").textContent = group.exclusion ? "Take back in" : "Exclude";
     control("whole-run").disabled = !curve;
     if (!curve) control("whole-run").checked = true;
   });
