@@ -46,6 +46,7 @@ def opened(traces, sheet):
 
 
 def with_second_peak(x, y, pick, rng, distance):
+    """Add a peak of 0.4 to 1.5 times the area, so many widths at half height away."""
     sigma = pick.fwhm_s / SIGMAS_IN_FWHM * rng.uniform(0.8, 1.4)
     centre = pick.apex_s + rng.choice([-1, 1]) * rng.uniform(*distance) * pick.fwhm_s
     area = rng.uniform(0.4, 1.5) * pick.net_area
@@ -53,17 +54,20 @@ def with_second_peak(x, y, pick, rng, distance):
 
 
 def cut_off(x, y, pick, rng):
+    """End the trace near the apex."""
     side = rng.choice([-1, 1])
     kept = side * (x - pick.apex_s) < rng.uniform(-0.1, 0.2) * pick.fwhm_s
     return x[kept], y[kept]
 
 
 def missing(x, y, pick, rng):
+    """Replace the peak by baseline."""
     near = np.abs(x - pick.apex_s) < 2 * (pick.end_s - pick.start_s)
     return x, np.where(near, rng.choice(np.sort(y)[: len(y) // 2], len(y)), y)
 
 
 def saturated(x, y, pick, rng):
+    """Clip the peak at a quarter to nearly half of its height."""
     within = (pick.start_s <= x) & (x <= pick.end_s)
     floor = y[within].min()
     top = (floor + rng.uniform(0.25, 0.45) * (y[within].max() - floor)) * rng.normal(1, 0.01, len(y))
@@ -71,6 +75,7 @@ def saturated(x, y, pick, rng):
 
 
 def shifted(x, y, pick, rng):
+    """Move the trace so that the isomer's peak is where the analyte's was."""
     return x, np.interp(x + pick.isomer_s - pick.apex_s, x, y)
 
 
@@ -85,6 +90,7 @@ FAULTS = {
 
 
 def net_area(x, y, pick, baseline):
+    """Return the area at the pick's place."""
     within = (pick.start_s <= x) & (x <= pick.end_s)
     return np.trapezoid(y[within] - baseline, x[within])
 

@@ -26,40 +26,41 @@ UNKNOWNS = 80
 """With the blanks, standards and QCs, 100 runs."""
 TRIES = 9
 LOOKING_MS = 1500
-"""Between actions. Meanwhile the page loads the next analyte of the list, as it does while someone looks."""
+"""Between actions. Meanwhile the page loads the other candidates, as it does while someone looks."""
 PATIENCE_MS = 3_600_000
-TIMED = """async () => {
+TIMED = """async ([name, action]) => {
+    const { store, shownGroup } = await import("peakjury/open/state.js");
+    const { goTo } = await import("peakjury/open/navigation.js");
+    const { setPeak } = await import("peakjury/open/deciding.js");
+    const { told } = store.state.status;
     const start = performance.now();
-    ACTION;
-    do await server.line.then(() => new Promise((done) => setTimeout(done)));
-    while (decisions.pending.length || requests.size || shown !== queue.current);
+    if (action === "open") goTo(name, "cal_6", "run");
+    else if (action === "correct") setPeak({ ...shownGroup().peak, end: shownGroup().peak.end - 3 });
+    else if (action === "accept") document.getElementById("accept").click();
+    const isTold = () => action === "open" || store.state.status.told?.number !== told?.number;
+    const isDone = () => shownGroup() && !store.state.pending && isTold();
+    await new Promise((done) => store.watch(["analyte", "pending"], () => isDone() && done()));
     await new Promise((done) => requestAnimationFrame(() => setTimeout(done)));
     return (performance.now() - start) / 1000;
 }"""
-FIND = "(name) => view.items.find((item) => item.name === name && item.subtitle === 'cal_6').id"
-MOVE_END = "decide(shown.id, { ...peakOf(shown.id), end: peakOf(shown.id).end - 3 })"
-SET_ALL = """decisions.setAll(overlays[0].peaksFor(overlays[0].usual()).map(
-    ([id, peak]) => [id, { status: "corrected", peak }]))"""
 
 
-def timed(page, action):
+def timed(page, name, action):
     """Return the wall and processor seconds of an action in the page."""
     before = processor_time(page) + time.process_time()
-    seconds = page.evaluate(TIMED.replace("ACTION", action))
+    seconds = page.evaluate(TIMED, [name, action])
     return seconds, processor_time(page) + time.process_time() - before
 
 
 def try_analyte(page, name):
     """Return the seconds of each action on one analyte."""
-    item = page.evaluate(FIND, name)
-    page.click("#tab-review")
-    times = {"open an analyte": timed(page, f"queue.open(heldAt({item}))")}
+    times = {"open an analyte": timed(page, name, "open")}
     page.wait_for_timeout(LOOKING_MS)
-    times["decide one run"] = timed(page, MOVE_END)
-    assert "changed in area" in page.inner_text("#consequence")
-    page.click("#tab-analyte")
+    times["move a boundary"] = timed(page, name, "correct")
+    assert "changes in 1 run" in page.inner_text("#told")
+    page.select_option("#run", "sample_01")
     page.wait_for_timeout(LOOKING_MS)
-    times["decide all runs"] = timed(page, SET_ALL)
+    times["accept"] = timed(page, name, "accept")
     return times
 
 
@@ -76,7 +77,7 @@ def measure(browser, analytes):
         start = np.array([time.perf_counter(), time.process_time()])
         with open_folder(folder, browser=False, track=False) as window:
             page.goto(window.address)
-            page.wait_for_selector("#net-area")
+            page.wait_for_selector("#work[aria-busy=false]")
             opening = np.array([time.perf_counter(), time.process_time() + processor_time(page)]) - start
             tries = [try_analyte(page, name) for name in np.random.default_rng(0).choice(names, TRIES, replace=False)]
             page.close()

@@ -29,16 +29,23 @@ OTHER_TIME = "The peak is earlier or later than in the other runs"
 VANISHED = "There is next to no peak here, but a strong one in the other runs"
 ISOMER_VANISHED = "An isomer on this trace has lost its peak, so this may be that isomer"
 IN_BLANK = "The blank holds too much of the analyte"
-NOT_AS_STORED = "The Skyline document has another peak or another area"
+OTHER_STORED_PEAK = "The Skyline document has another peak"
+OTHER_STORED_AREA = "The Skyline document has another area"
+ONLY_STORED = "Not detected, but the Skyline document has a peak"
+NONE_STORED = "The Skyline document has no peak here"
 
 _COMPARE = "Compare its time and shape with a standard."
 _BOUNDARIES = "Drag a boundary if it is wrong."
+_EITHER = "Accept what is shown, or keep Skyline's."
 _RERUN = "The area is too small, and no boundary can correct that."
 CAUSES = {
     MISSING_STANDARD: Cause("If it was not added, exclude the run. If its peak is there, choose it.", 10),
     ODD_STANDARD: Cause("Check its peak. If that is right, look for a fault in the preparation or injection.", 9),
     UNSOUND_STANDARD: Cause("Every result of the run is divided by this area.", 9),
-    NOT_AS_STORED: Cause("Accept this peak, or keep Skyline's.", 10),
+    OTHER_STORED_PEAK: Cause(_EITHER, 10),
+    ONLY_STORED: Cause(_EITHER, 4),
+    NONE_STORED: Cause(_EITHER, 6),
+    OTHER_STORED_AREA: Cause(_EITHER, 6),
     FAILING_CURVE: Cause("If another peak is right, choose it and apply it to the other runs.", 8),
     OFF_NOMINAL: Cause("If the peak is right, accept it. You can also exclude the run, with a reason.", 4),
     ION_RATIO: Cause("Another compound may add to one of the transitions.", 8),
@@ -70,7 +77,7 @@ _OUTLYING = 4.5
 _MOST_DEVIATIONS = 10
 """That the least difference of width or time can count for, however alike the runs are."""
 _OTHER_WIDTH = np.log(1.1)
-_OTHER_TIME = 0.5
+_OTHER_TIME = 0.75
 """In widths at half height."""
 _FAR_OFF_PERCENT = 30.0
 _RARE_SHARE = 0.1
@@ -107,7 +114,7 @@ def reasons_of_analyte(picks: Columns, results: Columns, design: Design, misfit:
         OFF_NOMINAL: _if_rare(counts & far_off & in_range & (not misfit)),
         IN_BLANK: design.counts_as("blank", "double_blank") & (picks["detected"] == 1) & _in_blank(flags),
     }
-    reasons, urgency = _most_urgent(np.where(counts, results["review"], ""), found)
+    reasons, urgency = most_urgent(np.where(counts, results["review"], ""), found)
     # A standard that is accurate, or that the curve has left out, harms no sample's result.
     harmless = weak | design.counts_as("standard")
     return reasons, urgency * np.where(harmless & ~found[VANISHED] & ~found[FAILING_CURVE], _WEAK_URGENCY, 1)
@@ -123,10 +130,10 @@ def reasons_of_standard(picks: Columns, flags: np.ndarray, design: Design) -> tu
         UNSOUND_STANDARD: doubtful & (picks["review"] == ""),
         OTHER_WIDTH: _outliers(picks, picks["apex_s"], design, counts & (picks["snr"] >= STRONG_SN))[OTHER_WIDTH],
     }
-    return _most_urgent(np.where(doubtful, picks["review"], ""), found)
+    return most_urgent(np.where(doubtful, picks["review"], ""), found)
 
 
-def _most_urgent(of_picker: np.ndarray, found: Columns) -> tuple[np.ndarray, np.ndarray]:
+def most_urgent(of_picker: np.ndarray, found: Columns) -> tuple[np.ndarray, np.ndarray]:
     """Return each run's most urgent reason. ``found`` says how far each reason holds, from 0 to 1."""
     reasons = of_picker.astype(object)
     urgency = np.array([cause_of(reason).urgency if reason else 0.0 for reason in reasons])

@@ -27,8 +27,8 @@ from peakjury.workspace.amounts import Amounts
 from peakjury.workspace.causes import (
     CAUSES,
     ISOMER_VANISHED,
-    NOT_AS_STORED,
     VANISHED,
+    most_urgent,
     reasons_of_analyte,
     reasons_of_standard,
 )
@@ -275,9 +275,10 @@ class Chromatograms:
             decided = self.is_decided(own)
             reasons, urgency = (each[self.injection[self.run[own]]] for each in self._reasons(name, decided.any()))
             if self.stored:
-                differs = self.stored.differ(self.groups[own], {name: self.picks[name][own] for name in NUMBERS})
-                reasons[differs] = NOT_AS_STORED
-                urgency[differs] = CAUSES[NOT_AS_STORED].urgency
+                found = self.stored.reasons(self.groups[own], {name: self.picks[name][own] for name in NUMBERS})
+                of_document, its_urgency = most_urgent(np.full(len(own), ""), found)
+                reasons = np.where(its_urgency > urgency, of_document, reasons)
+                urgency = np.maximum(its_urgency, urgency)
             self.reasons[own] = np.where(decided, "", reasons)
             self.urgency[own] = np.where(decided, 0, urgency)
             judged.append(own)

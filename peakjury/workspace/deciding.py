@@ -85,7 +85,8 @@ class Deciding:
         plan = self._plan(words, decisions)
         if accepted := self._accepted_among(plan.differences):
             plan = self._plan(words, accepted | decisions)
-        self._refuse_shared_peaks(plan.trial, run)
+        self._refuse_shared_peaks(plan.trial, item)
+        self._refuse_laggards(plan.trial, [other for other, each in decisions.items() if each.present])
         return replace(plan, needs_preview=True)
 
     def none_in_any_run(self, item: int) -> Plan:
@@ -205,16 +206,36 @@ class Deciding:
         items = [item for item in noted[state.is_decided(noted)].tolist() if state.name_of(item) in moving]
         return {item: self._as_it_is(item) if state.picks["detected"][item] == 1 else Decision(False) for item in items}
 
-    def _refuse_shared_peaks(self, trial: Trial, run: str) -> None:
-        """Isomers on one trace move together or not at all."""
+    def _refuse_laggards(self, trial: Trial, leading: list[int]) -> None:
+        """Refuse if the other runs would follow the peak of one isomer, and not that of another."""
+        state = self.state
+        picks = trial.picks
+        laggards = []
+        for item in leading:
+            others = state.items_of(state.name_of(item)[1])
+            others = others[~state.is_decided(others) & (picks["detected"][others] == 1)]
+            off = np.abs(picks["apex_s"][others] - picks["apex_s"][item])
+            if len(others) and np.median(off) > picks["end_s"][item] - picks["start_s"][item]:
+                laggards.append(state.name_of(item)[1])
+        if laggards and len(leading) > 1:
+            raise InputError(
+                f"The other runs of {some(laggards)} would not follow, and isomers on one trace move together or not "
+                "at all. Correct their retention times in the method."
+            )
+
+    def _refuse_shared_peaks(self, trial: Trial, leading: int) -> None:
+        """Isomers on one trace move together or not at all. Those that share a peak in other runs already may go on."""
+        state = self.state
         items = np.concatenate([each.items for each in trial.repicked])
-        flags = zip(items, self.state.picks["flags"][items], trial.picks["flags"][items], strict=True)
-        shared = [
-            self.state.name_of(item) for item, old, new in flags if "unresolved" in new and "unresolved" not in old
-        ]
+        was, would = (
+            np.array(["unresolved" in each for each in picks["flags"][items]]) for picks in (state.picks, trial.picks)
+        )
+        was &= was[state.run[items] != state.run[leading]].any()
+        shared = [state.name_of(item) for item in items[would & ~was]]
+        run = state.name_of(leading)[0]
         if shared:
             raise InputError(
-                f"{some(dict.fromkeys(name for _, name in shared))} would then be on an isomer's peak in "
+                f"{some(dict.fromkeys(name for _, name in shared))} would share one peak in "
                 f"{counted(len(dict(shared)), 'run')}. Isomers on one trace move together or not at all: in {run}, "
                 "give each its own peak or “No peak”, and apply again."
             )

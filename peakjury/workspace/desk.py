@@ -34,7 +34,7 @@ from peakjury.workspace.history import History, Step
 from peakjury.workspace.jobs import Job, explain, in_background
 from peakjury.workspace.journal import Entry, write_entries
 from peakjury.workspace.learning import Learning, Session, register
-from peakjury.workspace.messages import Request, Retracing
+from peakjury.workspace.messages import Request, Retracing, Setting
 from peakjury.workspace.peak_lists import PeakListSession
 from peakjury.workspace.revisions import Outdated
 from peakjury.workspace.watch import Watch
@@ -166,7 +166,9 @@ class Desk:
         return session
 
     def editing(self, request: Request) -> Editing:
-        """Return what changes the sheet, the method and the limits."""
+        """Return what changes the sheet, the method and the limits. Only a request with an item can be out of date."""
+        if not isinstance(request, Setting):
+            request = request.model_copy(update={"generation": self.generation})
         return Editing(self, self.chromatograms_for(request).state)
 
     def took(self, role: str, path: Path, reload: bool) -> None:

@@ -10,13 +10,21 @@ import pandas as pd
 
 from peakjury.core.errors import InputError, log, some
 from peakjury.ensemble.chromatograms.decisions import TIMES, lay_decisions, partner_codes
-from peakjury.ensemble.chromatograms.differences import differences, measure_stored
+from peakjury.ensemble.chromatograms.differences import (
+    ANOTHER_AREA,
+    ANOTHER_PEAK,
+    NONE_PICKED,
+    NONE_STORED,
+    differences,
+    measure_stored,
+)
 from peakjury.ensemble.chromatograms.picker import StudyPicker
 from peakjury.formats.chromatograms.annotations import read_annotations
 from peakjury.formats.chromatograms.picks import write_picks
 from peakjury.formats.names import BY_PERSON
 from peakjury.formats.skyline.documents import Documents
 from peakjury.report.review_picks import finite
+from peakjury.workspace import causes
 
 _SAME_TIME_S = 0.01
 _MOST_NAMED = 20
@@ -35,10 +43,18 @@ class StoredPeaks:
         self.table = measure_stored(picker, laid)
         self._by_hand = laid["labelled_by"].isin([BY_PERSON]).to_numpy()
 
-    def differ(self, groups: np.ndarray, picks: Mapping[str, np.ndarray]) -> np.ndarray:
-        """Return whether the picks of some groups are other peaks than the stored ones, or have other areas."""
+    def reasons(self, groups: np.ndarray, picks: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """Return, by reason for review, which picks of some groups have it. Two areas of noise need not agree."""
         stored = self.table.iloc[groups].reset_index(drop=True)
-        return (differences(pd.DataFrame(picks), stored)["difference"] != "").to_numpy()
+        difference = differences(pd.DataFrame(picks), stored)["difference"].to_numpy()
+        detected = picks["detected"] == 1
+        other_peak = np.isin(difference, [ANOTHER_PEAK, NONE_PICKED])
+        return {
+            causes.OTHER_STORED_PEAK: other_peak & detected,
+            causes.ONLY_STORED: other_peak & ~detected,
+            causes.NONE_STORED: difference == NONE_STORED,
+            causes.OTHER_STORED_AREA: (difference == ANOTHER_AREA) & detected,
+        }
 
     def describe(self, group: int) -> dict[str, Any] | None:
         """Return a group's stored result for the page, if it has one."""

@@ -32,6 +32,7 @@ def isomers():
     ]
     traces.loc[own, "expected_rt_s"] = 72.0
     standard = pd.DataFrame({"analyte": ["compound01"], "internal_standard": "compound02/heavy"})
+    standard["quantifier"] = "quantifier"
     return traces[traces["analyte"] != "compound01/heavy"], pd.concat([batch.samples, standard]), batch.truth
 
 

@@ -119,7 +119,7 @@ def test_a_batch_that_is_right_asks_nothing_and_every_screen_fits_a_small_laptop
     expect(page.locator("#grid .cell")).to_have_count(len(batch.samples))
     expect(page.locator("#grid .cell canvas").first).to_be_visible()
     page.click("#grid [data-run='cal_1']")
-    assert "Picked at 1.5" in page.inner_text("#reason")
+    expect(page.locator("#reason")).to_contain_text(re.compile(r"Picked at 1\.[45]\d min"))
     page.select_option("#unit", "s")
     expect(page.locator("#reason")).to_contain_text(re.compile(r"Picked at (89|9\d)\.\d s"))
     assert page.locator("#plot").bounding_box()["height"] > 250

@@ -60,6 +60,7 @@ def test_the_other_runs_follow_only_as_previewed_and_never_one_that_was_decided(
     choose_other_candidate(page)
     corrected = export(page)
     page.click("#apply")
+    expect(page.locator("#preview")).to_be_visible()
     previewed = page.locator("#preview tbody tr", has_text="qc_mid_2").locator("td").all_inner_texts()
     page.keyboard.press("Enter")
     expect(page.locator("dialog")).to_have_count(0)
@@ -102,13 +103,12 @@ def test_isomers_on_one_trace_move_together_or_not_at_all(page, serve, tmp_path)
         go_to(page, "a", analyte)
         page.click(f"#choices button:has-text('{words}')")
         told(page, f"Set the peak of {analyte} in a")
-        if analyte == "early":
-            page.click("#apply")
-            expect(page.locator("#complaint")).to_contain_text("move together or not at all")
-            assert export(page).query("run != 'a'")["apex_s"].max() < 155
-    assert "early and late" in apply(page).replace("late and early", "early and late")
-    apexes = export(page).groupby("analyte")["apex_s"]
-    assert [*apexes.min(), *apexes.max()] == pytest.approx([150, 190] * 2, abs=3)
+        corrected = export(page)
+        page.click("#apply")
+        # First both would be on one peak. Then only the later one would follow.
+        expect(page.locator("#complaint")).to_contain_text("move together or not at all")
+        assert not moved(corrected, export(page))
+    assert corrected.query("run != 'a'").groupby("analyte")["apex_s"].max().tolist() == pytest.approx([110, 150], abs=3)
 
 
 def test_a_change_in_the_folder_is_told_and_wipes_nothing(page, serve, folder, isomers):

@@ -11,6 +11,7 @@ from peakjury import InputError, pick, quantify, read_annotations
 from peakjury.core.parallel import Workers
 from peakjury.ensemble.chromatograms.study import Study
 from peakjury.formats.chromatograms.traces import iter_traces
+from peakjury.formats.tables.table import write_table
 from peakjury.workspace import learning
 from peakjury.workspace.folder import Folder
 from peakjury.workspace.group_decisions import Decision, GroupDecisions
@@ -112,6 +113,12 @@ def test_what_was_accepted_as_not_detected_outlasts_the_window(window, tab, serv
     window.close()
     group = new_tab(serve(folder)).load().groups("compound02")["blank_1"]
     assert (group["decision"]["onlyNoted"], group["detected"]) == (True, False)
+
+
+def test_a_correction_that_makes_another_trace_the_quantifier_is_previewed(serve, new_tab, folder, isomers):
+    write_table(isomers[1].drop(columns="quantifier"), folder / "samples.csv")
+    tab = new_tab(serve(folder)).load()
+    assert "changes in 20 runs" in tab.decide("cal_6", **RIGHT)["words"]
 
 
 def test_a_preview_that_is_out_of_date_is_not_applied(tab, refused):

@@ -123,7 +123,7 @@ def test_the_sheet_in_use_is_still_read_while_the_question_is_open(page, window,
 def test_rows_that_match_nothing_are_named(page, serve, folder):
     (folder / "annotations.csv").write_text("run,analyte,apex_s\ncal_6,compound01,90\ncal_6,compound99,90\n")
     with (folder / "samples.csv").open("a") as sheet:
-        sheet.write("cal_99,blank,,,,,\n")
+        sheet.write("cal_99,blank,,,,,,\n")
     page.goto(serve(folder).address)
     expect(page.locator("#notes")).to_contain_text(re.compile("not in the data: 'cal_99'.*annotations.csv has 1 row"))
 

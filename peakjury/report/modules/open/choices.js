@@ -87,8 +87,8 @@ export function showChoices() {
     const [candidates, boundaries] = [candidatesOf(group), boundariesOf(group)];
     refillIfOther(byId("choices"), [group, candidates, boundaries, unit], () => [
       storedButton(group),
-      ...buttons("Other boundaries", boundaries),
       ...buttons("Other candidates", candidates),
+      ...buttons("Other boundaries", boundaries),
     ]);
   });
   const pressing = (/** @type {string[]} */ keys) => (/** @type {number} */ i) =>
