@@ -19,7 +19,7 @@ from peakjury.report.page import write_page
 from peakjury.report.review_chromatograms import chromatogram_page
 from peakjury.report.review_peak_lists import peak_list_page
 
-FRAME = "review.html review.css words.js unpacking.js picks.js decisions.js download.js chart.js gestures.js"
+_FRAME = "review.html review.css words.js unpacking.js picks.js decisions.js download.js chart.js gestures.js"
 VIEWS = {
     Kind.CHROMATOGRAM: "groups.js matrix.js chromatogram.js chromatogram-view.js",
     Kind.SPECTRUM: "spectrum.js peaklist-view.js",
@@ -28,7 +28,7 @@ VIEWS = {
 }
 _MODULES = {Kind.CHROMATOGRAM: "bridge.js review/main.js"}
 """What follows all other scripts."""
-LAST = "queue.js overview.js review.js start.js"
+_LAST = "queue.js overview.js review.js start.js"
 
 
 @obeys_options
@@ -77,5 +77,5 @@ def review(
     else:
         page = peak_list_page(source, table, annotations, limit, min_confidence)
     title = title or ("" if isinstance(picks, pd.DataFrame) else Path(picks).name)
-    assets = f"{FRAME} {VIEWS[source.kind]} {LAST} {_MODULES.get(source.kind, '')}".split()
+    assets = f"{_FRAME} {VIEWS[source.kind]} {_LAST} {_MODULES.get(source.kind, '')}".split()
     return write_page(out, f"Review: {title or 'picks'}", assets, page | {"title": title})
