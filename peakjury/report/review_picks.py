@@ -40,8 +40,10 @@ def finite(value: float) -> float | None:
 
 def plain_rows(table: pd.DataFrame) -> dict[str, Any]:
     """Return a table as JSON can hold it, for the page's ``records``."""
-    known = table.replace([np.inf, -np.inf], np.nan)
-    return {"columns": list(table.columns), "rows": known.astype(object).where(known.notna(), None).to_numpy().tolist()}
+    cells = table.to_numpy(object, copy=True)
+    cells[pd.isna(cells)] = None
+    cells[(cells == np.inf) | (cells == -np.inf)] = None
+    return {"columns": list(table.columns), "rows": cells.tolist()}
 
 
 def warn_of_strangers(annotations: pd.DataFrame) -> None:

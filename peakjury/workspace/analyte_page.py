@@ -1,5 +1,6 @@
 """One analyte as the page loads it when it is opened: traces, peaks, results, and the other candidates."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -7,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from peakjury.ensemble.chromatograms.decisions import TIMES
-from peakjury.report.inputs import baselines_of
+from peakjury.ensemble.chromatograms.skims import curve_through
+from peakjury.report.inputs import BASELINE
 from peakjury.report.integrations import integrated
 from peakjury.report.packing import Axes, code_levels, thin
 from peakjury.report.review_groups import CANDIDATES
@@ -106,8 +108,7 @@ def _groups(state: Chromatograms, analyte: str) -> list[dict[str, Any]]:
     """Return the analyte's groups in the order of injection."""
     items = state.items_of(analyte)
     items = items[np.argsort(state.injection[state.run[items]])]
-    traces = state.traces_of(analyte)
-    baselines = baselines_of(traces.assign(id=state.item_of[traces.index]))
+    baselines = _baselines(state, analyte)
     design = state.amounts.design_for(analyte)
     outcome = state.amounts.outcomes.get(analyte)
     picks = state.picks
@@ -134,3 +135,17 @@ def _groups(state: Chromatograms, analyte: str) -> list[dict[str, Any]]:
             }
         )
     return groups
+
+
+def _baselines(state: Chromatograms, analyte: str) -> dict[int, list[list[Any]]]:
+    """Return by item a list of ``[trace, *values]``, evenly spaced from the peak's start to its end."""
+    table, rows = state.traces_of(analyte)
+    left, right, under, start, end = (table[name].to_numpy()[rows] for name in (*BASELINE, "background", *TIMES[1:]))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        levels = np.column_stack([left, right, under / (end - start)])
+    baselines: dict[int, list[list[Any]]] = {}
+    items = state.item_of[table.index[rows]].tolist()
+    for item, trace, own in zip(items, table["trace"].iloc[rows].tolist(), levels.tolist(), strict=True):
+        if math.isfinite(sum(own)):
+            baselines.setdefault(item, []).append([trace, *curve_through(*own)])
+    return baselines

@@ -173,10 +173,12 @@ class Chromatograms:
         """Return the whole study's picks as ``quantify_picks`` takes them."""
         return with_method(self.runs.method, self.picker.asking(per_trace=True).picks(decisions))
 
-    def traces_of(self, analyte: str) -> pd.DataFrame:
-        """Return an analyte's picks with a row per trace, indexed by group."""
+    def traces_of(self, analyte: str) -> tuple[pd.DataFrame, np.ndarray]:
+        """Return a table of picks with a row per trace, indexed by group, and which rows are the analyte's."""
         table = self._later_traces.get(self.analyte_number[analyte], self._first_traces)
-        return table[table.index.isin(self.groups[self.items_of(analyte)])]
+        own = np.zeros(len(self.item_of), bool)
+        own[self.groups[self.items_of(analyte)]] = True
+        return table, np.flatnonzero(own[table.index])
 
     def name_of(self, item: int) -> tuple[str, str]:
         """Return an item's run and analyte."""
@@ -220,10 +222,12 @@ class Chromatograms:
         notes = {item for item, each in decisions.items() if each and each.only_noted}
         binding = [item for item in decisions if item not in notes or "manual" in self.picks["flags"][item]]
         repicked = [self._repick(part, table) for part in self.parts(np.array(binding, np.int64))]
-        picks = {name: column.copy() for name, column in self.picks.items()}
+        picks = dict(self.picks)
         for each in repicked:
             for name, column in each.picks.items():
-                picks[name][each.items] = column
+                if not np.array_equal(picks[name][each.items], column):
+                    picks[name] = picks[name].copy()
+                    picks[name][each.items] = column
         peaks = {name: own for each in repicked for name, own in each.peaks.items()}
         return Trial(decisions, table, repicked, picks, self.amounts.outcomes_with(peaks))
 
@@ -288,9 +292,10 @@ class Chromatograms:
 
     def _doubt_isomers(self, items: np.ndarray) -> None:
         """Where a peak has vanished from a trace that isomers share, another of them may have been given it."""
-        trace = self.picker.ranked.fit.retention.keys["trace_set"][self.groups]
-        gone = trace[self.reasons == VANISHED]
-        beside = items[np.isin(trace[items], gone[gone >= 0]) & (self.picks["detected"][items] == 1)]
+        trace = self.picker.ranked.fit.retention.keys["trace_set"]
+        listed = np.flatnonzero(self.urgency)
+        gone = trace[self.groups[listed[self.reasons[listed] == VANISHED]]]
+        beside = items[np.isin(trace[self.groups[items]], gone[gone >= 0]) & (self.picks["detected"][items] == 1)]
         beside = beside[~self.is_decided(beside) & (self.urgency[beside] < CAUSES[ISOMER_VANISHED].urgency)]
         self.reasons[beside] = ISOMER_VANISHED
         self.urgency[beside] = CAUSES[ISOMER_VANISHED].urgency

@@ -23,21 +23,26 @@ def differing_results(before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame
     the result's own peak differs, and not just its curve or internal standard. ``change`` is in percent, of the
     concentration, or else the ratio, or else the net area; it is infinite where a value appears or goes.
     """
-    figures = list(dict.fromkeys(_OF_PEAK + _AMOUNTS))
-    both = before[_KEY + figures].merge(after[_KEY + figures], on=_KEY, suffixes=("_before", "_after"))
-    change = np.zeros(len(both))
+    names = [list(zip(*(table[name].tolist() for name in _KEY), strict=True)) for table in (before, after)]
+    place = {name: row for row, name in enumerate(names[1])}
+    later = np.array([place.get(name, -1) for name in names[0]], np.int64)
+    earlier = np.flatnonzero(later >= 0)
+    columns = {name: before[name].to_numpy(object)[earlier] for name in _KEY}
+    change = np.zeros(len(earlier))
     differs = {}
-    for name in figures:
-        old, new = (both[f"{name}_{when}"].to_numpy(float) for when in ("before", "after"))
+    for name in dict.fromkeys(_OF_PEAK + _AMOUNTS):
+        old = columns[f"{name}_before"] = before[name].to_numpy(float)[earlier]
+        new = columns[f"{name}_after"] = after[name].to_numpy(float)[later[earlier]]
         differs[name] = ~np.isclose(new, old, rtol=_SAME_SHARE, atol=0, equal_nan=True)
         if name in _AMOUNTS:
             with np.errstate(divide="ignore", invalid="ignore"):
                 percent = 100 * (new - old) / np.abs(old)
             change = np.where(differs[name], np.where(np.isnan(percent), np.inf, percent), change)
-    both["own_peak"] = np.any([differs[name] for name in _OF_PEAK], axis=0)
-    both["change"] = change
+    own_peak = np.any([differs[name] for name in _OF_PEAK], axis=0)
     rows = np.flatnonzero(np.any(list(differs.values()), axis=0))
-    return both.iloc[rows[np.lexsort((-np.abs(change[rows]), ~both["own_peak"].to_numpy()[rows]))]]
+    rows = rows[np.lexsort((-np.abs(change[rows]), ~own_peak[rows]))]
+    columns |= {"own_peak": own_peak, "change": change}
+    return pd.DataFrame({name: column[rows] for name, column in columns.items()})
 
 
 def describe_differences(differences: pd.DataFrame) -> dict[str, Any]:

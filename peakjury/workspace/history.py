@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import count
 from typing import Any, Literal
 
@@ -40,8 +41,9 @@ class Told:
     """Whether it came from the folder, and not from the page."""
     number: int = field(default_factory=lambda: next(_numbers))
 
-    def describe(self) -> dict[str, Any]:
-        """Return what the page's status holds of it."""
+    @cached_property
+    def described(self) -> dict[str, Any]:
+        """What the page's status holds of it."""
         words = f"{self.words}. {differences_in_words(self.differences)}"
         return {"number": self.number, "words": words, "count": len(self.differences), "unasked": self.unasked}
 
@@ -82,4 +84,4 @@ class History:
             way: {"number": steps[-1].number, "words": steps[-1].words} if steps else None
             for way, steps in self._steps.items()
         }
-        return tops | {"told": self.told and self.told.describe()}
+        return tops | {"told": self.told and self.told.described}

@@ -26,7 +26,8 @@ def short_list(state: Chromatograms) -> list[dict[str, Any]]:
     items = np.flatnonzero(state.urgency > 0)
     items = items[np.lexsort((-state.picks["snr"][items], -state.urgency[items]))]
     causes: dict[tuple[str, bool, int], list[int]] = defaultdict(list)
-    cut_short = np.bincount(state.run[state.reasons == ENDS_EARLY], minlength=len(state.run_names)) >= _MANY
+    ending_early = state.run[items[state.reasons[items] == ENDS_EARLY]]
+    cut_short = np.bincount(ending_early, minlength=len(state.run_names)) >= _MANY
     for item, reason in zip(items.tolist(), state.reasons[items], strict=True):
         of_run = bool(reason == ENDS_EARLY and cut_short[state.run[item]])
         causes[reason, of_run, state.run[item] if of_run else state.analyte[item]].append(item)
