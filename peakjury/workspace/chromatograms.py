@@ -277,7 +277,7 @@ class Chromatograms:
         for name in filter(self.analyte_number.__contains__, analytes):  # the others were not measured
             own = self.items_of(name)
             decided = self.is_decided(own)
-            reasons, urgency = (each[self.injection[self.run[own]]] for each in self._reasons(name, decided.any()))
+            reasons, urgency = (each[self.injection[self.run[own]]] for each in self._reasons(name, any(decided)))
             if self.stored:
                 found = self.stored.reasons(self.groups[own], {name: self.picks[name][own] for name in NUMBERS})
                 of_document, its_urgency = most_urgent(np.full(len(own), ""), found)

@@ -302,8 +302,8 @@ class Desk:
                     log.warning("%s", self.job.error)
             with self.lock, suppress(InputError):  # the page shows it among the problems
                 self.catch_up()
-            asked = self._wake.wait(_LOOK_EVERY_S)
-            self._wake.clear()
+            if asked := self._wake.wait(_LOOK_EVERY_S):
+                self._wake.clear()
 
     def _load(self, growing: list[str]) -> None:
         """Survey the folder, and redo what its changes call for. The old session serves until the new one is ready."""

@@ -143,7 +143,9 @@ class GroupDecisions:
 
     def _read_notes(self) -> dict[int, Decision]:
         rows = self.file.folder.recall(_NOTES).get("rows", [])
-        named = pd.MultiIndex.from_frame(self.names[GROUP]) if rows else []
+        if not rows:
+            return {}
+        named = pd.MultiIndex.from_frame(self.names[GROUP])
         return {named.get_loc((run, name)): Decision(*rest) for run, name, *rest in rows if (run, name) in named}
 
     def _save_notes(self, notes: dict[int, Decision]) -> None:

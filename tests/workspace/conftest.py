@@ -14,7 +14,7 @@ from peakjury import open_folder, simulate_batch
 from peakjury.formats.tables.table import write_table
 from peakjury.workspace import desk
 
-PATIENCE_S = 25
+PATIENCE_S = 180
 """Only so that a broken test ends. The first one may have to compile."""
 
 

@@ -169,6 +169,13 @@ def test_a_double_click_or_a_search_decides_nothing_unseen(page, asking):
     saved(page, 1)
 
 
+def test_enter_accepts_after_a_dialog_and_does_not_open_it_again(page, asking):
+    page.click("#files")
+    page.click("dialog button:has-text('Close')")
+    look_and_press(page, "Enter")
+    saved(page, 1)
+
+
 def test_a_row_of_many_runs_is_accepted_a_screenful_at_a_time(page, asking):
     page.click(".entry:has-text('20 runs')")
     expect(page.locator("#accept")).to_contain_text("runs")

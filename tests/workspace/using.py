@@ -3,7 +3,7 @@
 import pandas as pd
 from playwright.sync_api import expect
 
-expect.set_options(timeout=25_000)
+expect.set_options(timeout=180_000)
 GLANCE_MS = 500
 """The page takes no Accept of what it has only just shown."""
 

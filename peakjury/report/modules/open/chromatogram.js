@@ -87,7 +87,7 @@ export class Chromatogram {
       spanGaps: true,
       points: { show: false },
     }));
-    const intensities = (/** @type {uPlot} */ _, /** @type {number[]} */ ticks) => ticks.map((tick) => brief(tick, 2));
+    const intensities = (/** @type {uPlot} */ _, /** @type {number[]} */ ticks) => ticks.map((tick) => brief(tick, 3));
     const axes = large
       ? [axis(32, 12, { gap: 18, label: `Retention time (${store.state.unit})` }), axis(48, 12, { values: intensities })]
       : [axis(14, 10, { space: 36, grid: { show: false } }), axis(34, 9, { values: intensities, space: 22 })];
