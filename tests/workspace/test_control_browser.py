@@ -1,5 +1,7 @@
 """Nothing changes unasked, in Chromium. Numbers are compared as they are exported."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -178,7 +180,7 @@ def test_enter_accepts_after_a_dialog_and_does_not_open_it_again(page, asking):
 
 def test_a_row_of_many_runs_is_accepted_a_screenful_at_a_time(page, asking):
     page.click(".entry:has-text('20 runs')")
-    expect(page.locator("#accept")).to_contain_text("runs")
+    expect(page.locator("#accept")).to_have_text(re.compile(r"Accept [1-9]\d* runs.*"))
     in_sight = int(page.inner_text("#accept").split()[1])
     assert 4 < in_sight < 20
     look_and_press(page, "Enter")

@@ -37,7 +37,8 @@ def number(page, selector):
 
 def drag_end(page, drop=True):
     """Move the end of the peak to its middle."""
-    start, end = (page.locator(f"#handle-{side}").bounding_box() for side in ("start", "end"))
+    expect(page.locator("#handle-end")).to_be_visible()
+    start, end = page.evaluate("[...document.querySelectorAll('.handle')].map((one) => one.getBoundingClientRect())")
     page.mouse.move(end["x"] + 7, end["y"] + 40)
     page.mouse.down()
     page.mouse.move((start["x"] + end["x"]) / 2 + 7, end["y"] + 40)
