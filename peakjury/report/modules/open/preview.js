@@ -19,7 +19,7 @@ const fromTo = (name, format) => (/** @type {Record} */ row) => {
 
 /** @param {Record} row */
 function changeOf({ change, detected_before: was, detected_after: is, concentration_after, response_after }) {
-  if (!known(change)) return known(concentration_after ?? response_after) ? "new result" : "no result";
+  if (!known(change)) return (concentration_after ?? response_after) ? "new result" : "no result";
   if (!change && was !== is) return is ? "now detected" : "not detected";
   return Math.abs(change) < 0.05 ? "under 0.1%" : `${change > 0 ? "+" : "−"}${Math.abs(change).toFixed(1)}%`;
 }
