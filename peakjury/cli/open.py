@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from peakjury.cli.options import Baseline, Jobs, baseline_choice
+from peakjury.cli.options import Baseline, Jobs, Locked, baseline_choice
 from peakjury.cli.reading import reads_data
 from peakjury.formats.options import ReadOptions
 
@@ -27,6 +27,7 @@ def register(app: typer.Typer) -> None:
             str | None,
             typer.Option("--model", metavar="MODEL", help="A file or models:/NAME@ALIAS.  [default: the folder's]"),
         ] = None,
+        locked: Locked = None,
         baseline: Baseline = None,
         browser: Annotated[bool, typer.Option(help="Open the page in the default browser.")] = True,
         port: Annotated[int, typer.Option(min=0, max=65535, help="The port on 127.0.0.1; 0 for any free one.")] = 0,
@@ -43,6 +44,7 @@ def register(app: typer.Typer) -> None:
             folder,
             samples=samples,
             model=model,
+            locked=locked,
             baseline=baseline_choice(baseline),
             browser=browser,
             port=port,

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from peakjury.core.limits import QUANTIFIABLE_SN, STRONG_SN
+from peakjury.ensemble.locked import opinion
 from peakjury.ensemble.metamodel import review
 from peakjury.quantitation.design import Design
 
@@ -66,6 +67,10 @@ CAUSES = {
     review.TALLER_PEAK: Cause(_COMPARE, 5),
     review.OTHER_COMPOUND: Cause(_COMPARE, 2.5),
     review.STRONG_SIGNAL: Cause("Accept keeps it as not detected. If it is the analyte, say so.", 3),
+    opinion.OUTSIDE_WINDOW: Cause("If it is the analyte, choose it. If that is often so, edit the locked method.", 8),
+    opinion.OTHER_PEAK: Cause(_COMPARE, 8),
+    opinion.OTHER_AREA: Cause("Check the boundaries and the baseline.", 7),
+    **dict.fromkeys((opinion.MISSING_TRACE, opinion.NOT_COVERED), Cause("Check the acquisition method.", 9)),
     **dict.fromkeys(review.CONFLICTS[1:], Cause(_COMPARE, 8)),
 }
 _UNFORESEEN = Cause(_COMPARE, 5)

@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from peakjury.core.errors import InputError
+from peakjury.core.errors import InputError, Messages
 from peakjury.core.kind import Kind
 from peakjury.core.limits import QUANTIFIABLE_SN
 from peakjury.ensemble.chromatograms.differences import are_one_peak
-from peakjury.ensemble.chromatograms.picker import StudyPicker
 from peakjury.ensemble.metamodel.wins import wins
 from peakjury.ensemble.model import Model
 from peakjury.formats.chromatograms.picks import write_picks
 from peakjury.quantitation.batch import quantify_picks
 from peakjury.quantitation.definitions import NOTICE
+from peakjury.quantitation.locked_curves import departures
 from peakjury.quantitation.pdf.changes import read_log
 from peakjury.quantitation.pdf.evidence import Evidence
 from peakjury.quantitation.provenance import data_files_used, inputs_used
@@ -126,7 +126,7 @@ class ChromatogramSession:
     def compare(self, model: Model) -> dict[str, Any]:
         """Return what another model would change, as a sentence and a table."""
         state = self.state
-        picker = StudyPicker(state.runs.study, model, state.picker.options).asking(per_trace=True)
+        picker = self.source.picker(state.runs.study, model, state.picker.options).asking(per_trace=True)
         after = pd.DataFrame(totals(picker.picks(state.decisions.table), state.groups))
         before = pd.DataFrame(state.picks)
         # Weaker picks are left out, since in a blank any model picks other noise.
@@ -171,7 +171,8 @@ class ChromatogramSession:
                 picks = state.trace_picks(decisions)
                 picks.loc[pd.MultiIndex.from_frame(picks[["run", "analyte"]]).isin(accepted), "review"] = ""
                 found = quantify_picks(picks, sheet, settings)
-                found = found.with_record(inputs | data_files_used(self.source), state.said)
+                departed = list(departures(self.source.locked, found.curves)) if self.source.locked else []
+                found = found.with_record(inputs | data_files_used(self.source), state.said + Messages([], departed))
                 if path.suffix == ".pdf":
                     write_results(found, path, None, Evidence(self.source, picks, sheet, annotations, log))
                 else:

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from peakjury.core.errors import Messages, recorded
 from peakjury.core.parallel import Workers
@@ -14,14 +13,12 @@ from peakjury.ensemble.chromatograms.picker import StudyPicker
 from peakjury.ensemble.chromatograms.study import Study
 from peakjury.ensemble.inputs import Inputs
 from peakjury.formats.chromatograms.annotations import scopes_of
-from peakjury.formats.context import current
-from peakjury.quantitation.absent import with_absent_rows
 from peakjury.quantitation.analyte import AnalyteOutcome
 from peakjury.quantitation.batch import peaks_by_analyte
 from peakjury.quantitation.peaks import Peaks
 from peakjury.quantitation.settings import Settings
 from peakjury.quantitation.sheet import SampleSheet
-from peakjury.quantitation.workflow import METHOD_COLUMNS, with_method
+from peakjury.quantitation.workflow import TraceRows, with_method
 from peakjury.report.review_picks import numbered
 from peakjury.workspace.amounts import Amounts
 from peakjury.workspace.causes import (
@@ -71,12 +68,10 @@ class Runs:
     @classmethod
     def read(cls, source: Inputs, workers: Workers) -> "Runs":
         """Read the files once."""
-        seen: list[pa.Table] = []
-        watched = replace(source, observe=lambda table: seen.append(table.select(METHOD_COLUMNS)))
+        traces = TraceRows()
         with recorded() as said:
-            study = Study(watched.traces(workers.jobs), workers, _MEMORY_BYTES)
-        traces = pa.concat_tables(seen).unify_dictionaries().combine_chunks().to_pandas()
-        return cls(source, study, with_absent_rows(traces, current().findings), study, said)
+            study = Study(replace(source, observe=traces.add).traces(workers.jobs), workers, _MEMORY_BYTES)
+        return cls(source, study, traces.table(), study, said)
 
     def in_order(self, order: Mapping[str, float]) -> "Runs":
         """Return the runs under a sheet's order of injection. ``study`` is the same object if that changes nothing."""
@@ -89,7 +84,10 @@ class Runs:
 class Part:
     """The groups that one decision can change."""
 
+    reach: np.ndarray
+    """Any decision on one of these changes no other."""
     groups: np.ndarray
+    """Those, and all that their picks depend on."""
     picker: StudyPicker
     method: pd.DataFrame
 
@@ -197,13 +195,14 @@ class Chromatograms:
     def part(self, item: int) -> Part:
         """Return the groups that are related to an item. The last few parts are kept at hand."""
         group = self.groups[item]
-        first = next((first for first, part in self._parts.items() if group in part.groups), None)
+        first = next((first for first, part in self._parts.items() if group in part.reach), None)
         if first is None:
-            groups = self.picker.related(np.array([group]))
+            reach = self.picker.related(np.array([group]))
+            groups = self.picker.needed_by(reach)
             names = pd.unique(self.runs.study.keys["analyte"][groups])
             method = self.runs.method.iloc[np.sort(np.concatenate([self._method_rows[name] for name in names]))]
-            first = int(groups[0])
-            self._parts[first] = Part(groups, self.picker.part(groups), method)
+            first = int(group)
+            self._parts[first] = Part(reach, groups, self.picker.part(groups), method)
             if len(self._parts) > _PARTS_KEPT:
                 self._parts.popitem(last=False)
         self._parts.move_to_end(first)
@@ -214,7 +213,7 @@ class Chromatograms:
         while len(items):
             part = self.part(items[0])
             yield part
-            items = items[~np.isin(self.groups[items], part.groups)]
+            items = items[~np.isin(self.groups[items], part.reach)]
 
     def trial(self, decisions: Mapping[int, Decision | None]) -> Trial:
         """Return what would come of some decisions, by item. Nothing is stored."""

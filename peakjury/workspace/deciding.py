@@ -70,6 +70,8 @@ class Deciding:
     def apply(self, item: int) -> Plan:
         """Plan that the other runs follow an item's peak, and the peaks that are decided on its trace in its run."""
         state = self.state
+        if state.runs.source.locked:
+            raise InputError("With a locked method, a decision holds for its own run only. Edit the method instead.")
         own = self._standing(item)
         if not (own and own.present and not own.only_noted):
             raise InputError("Correct or choose the peak in this run first. The other runs can then follow it.")

@@ -14,14 +14,16 @@ from peakjury.core.errors import InputError, log, recorded, some
 from peakjury.core.kind import Kind
 from peakjury.core.parallel import Workers
 from peakjury.ensemble.chromatograms.baselines import BaselineChoice, warn_of_unused
-from peakjury.ensemble.chromatograms.picker import StudyPicker
 from peakjury.ensemble.chromatograms.picks_table import PickOptions
 from peakjury.ensemble.inputs import Inputs, recognise
+from peakjury.ensemble.locked.method import OF_LISTS
 from peakjury.ensemble.model import Model
 from peakjury.ensemble.picking import model_for
 from peakjury.formats.context import Findings, reading
 from peakjury.formats.detect import format_of
 from peakjury.formats.options import ReadOptions
+from peakjury.quantitation.locked_curves import locked_settings
+from peakjury.quantitation.locking.workflow import record_search
 from peakjury.quantitation.settings import Settings
 from peakjury.quantitation.sheet import SampleSheet, read_sample_sheet
 from peakjury.workspace.chromatogram_session import RESULTS, ChromatogramSession
@@ -34,6 +36,7 @@ from peakjury.workspace.history import History, Step
 from peakjury.workspace.jobs import Job, explain, in_background
 from peakjury.workspace.journal import Entry, write_entries
 from peakjury.workspace.learning import Learning, Session, register
+from peakjury.workspace.locking import Proposal
 from peakjury.workspace.messages import Request, Retracing, Setting
 from peakjury.workspace.peak_lists import PeakListSession
 from peakjury.workspace.revisions import Outdated
@@ -70,11 +73,12 @@ class Desk:
         """The last survey."""
         self.job = Job("Opening the folder")
         self.learning: Learning | None = None
+        self.proposal: Proposal | None = None
         self.notes: list[str] = []
         self.problems = dict.fromkeys(("folder", "sheet", "annotations", "registry"), "")
         """What is wrong now."""
         self.accepted = ""
-        """What became of the last model that was accepted."""
+        """What became of the last model or locked method that was accepted."""
         self.history = History()
         self.loaded = Contents({})
         """What the session was made from."""
@@ -201,6 +205,30 @@ class Desk:
             if not self._load_ended.wait_for(lambda: self._loads_ended >= wanted, _EXPORT_WAITS_S):
                 raise InputError("The folder has changed, and is still being read. Export once the page has it.")
 
+    def propose_locking(self, request: Request) -> dict[str, Any]:
+        """Return what locking the method would change."""
+        state = self.chromatograms_for(request).state
+        if fault := self.problems["sheet"]:
+            raise InputError(fault)
+        self.catch_up()
+        self.proposal = Proposal.of(state)
+        return self.proposal.preview
+
+    def lock_method(self, request: Request) -> None:
+        """Save the method that was previewed, and pick with it from now on."""
+        state = self.chromatograms_for(request).state
+        proposal = self.proposal
+        if proposal is None:
+            raise Outdated("There is no method to lock. Press Lock again.")
+        self.catch_up()
+        name = proposal.save(state, self.folder)
+        self.proposal = None
+        self.accepted = f"The locked method is saved as {name}. Copy it to the next batch's folder."
+        self._wake.set()
+        if self.options.track:
+            logged = proposal.search, self.folder.path.name, None, self.folder.path / name
+            threading.Thread(target=record_search, args=logged, daemon=False).start()
+
     def learn(self, request: Request) -> None:
         """Start training on the decisions so far."""
         session = self.session_for(request)
@@ -244,7 +272,7 @@ class Desk:
         write = session.exporter(
             {
                 "sample sheet": taken.get("samples"),
-                "method": taken.get("transitions"),
+                **({"locked method": taken["locked"]} if "locked" in taken else {"method": taken.get("transitions")}),
                 "annotations": annotations if annotations.exists() else None,
                 "model": taken.get("model", "bundled"),
             }
@@ -345,7 +373,8 @@ class Desk:
 
     def _hand_over(self, old: Chromatograms, new: Chromatograms, changed: set[str]) -> None:
         """Keep a limit that was set meanwhile, and say which results the folder's change has moved."""
-        if new.amounts.settings.limits != old.amounts.settings.limits:
+        is_free = not (old.runs.source.locked or new.runs.source.locked)
+        if is_free and new.amounts.settings.limits != old.amounts.settings.limits:
             new.amounts.take_limits(old.amounts.settings.limits)
             new.rejudge(new.analyte_names)
         said = [f"the {ROLES[role]} has changed" for role in ROLES if role in changed]
@@ -361,24 +390,30 @@ class Desk:
     def _session(self, contents: Contents, changed: set[str]) -> Session:
         taken = contents.taken
         options = replace(self.options.reading, transitions=taken.get("transitions"))
+        if locked := taken.get("locked"):
+            options = replace(options, **OF_LISTS)
+        baseline = "auto" if locked else self.options.baseline
         workers = self.options.workers
         with reading(options, check=False) as context:
-            source = recognise(list(contents.data), options)
+            if baseline != self.options.baseline:
+                log.warning("--baseline has no effect: the locked method settles each analyte's baseline.")
+            source = recognise(list(contents.data), options, locked=locked)
             model = model_for(source.kind, taken.get("model"))
             if source.kind != Kind.CHROMATOGRAM:
                 return self._peak_list_session(source, model, taken.get("earlier"))
             old = self.session.state if isinstance(self.session, ChromatogramSession) else None
-            runs = old.runs if old and changed.isdisjoint({"data", "transitions"}) else Runs.read(source, workers)
+            same_runs = changed.isdisjoint({"data", "transitions", "locked"})
+            runs = old.runs if old and same_runs else Runs.read(source, workers)
             sheet, fault = _sheet_or_fault(taken.get("samples"))
             runs = runs.in_order(sheet.stated_order() if sheet else {})
             if old and runs.study is old.runs.study and "model" not in changed:
                 picker = old.picker
             else:
-                picker = StudyPicker(runs.study, model, PickOptions(baseline=self.options.baseline))
-            warn_of_unused(self.options.baseline, runs.study.keys["analyte"])
+                picker = runs.source.picker(runs.study, model, PickOptions(baseline=baseline))
+            warn_of_unused(baseline, runs.study.keys["analyte"])
             decisions = GroupDecisions(self.folder, runs.study.keys, taken.get("earlier"))
             state = Chromatograms(runs, picker, decisions)
-            settings = Settings(limits=saved_limits(self.folder))
+            settings = locked_settings(source.locked) if source.locked else Settings(limits=saved_limits(self.folder))
             try:
                 state.take_sheet(sheet, settings)
             except InputError as error:  # peaks can be reviewed while the sheet is being mended

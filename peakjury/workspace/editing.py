@@ -10,12 +10,14 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from peakjury.core.errors import InputError, held_back
+from peakjury.ensemble.locked.method import LockedMethod
 from peakjury.formats.detect import format_of
 from peakjury.formats.libraries.method_table import ROLES as METHOD_COLUMNS
 from peakjury.formats.libraries.transitions import read_transitions
 from peakjury.formats.skyline.document import is_document
 from peakjury.formats.tables.table import write_table
 from peakjury.quantitation.batch import Quantitation
+from peakjury.quantitation.locked_curves import locked_settings
 from peakjury.quantitation.settings import Limits
 from peakjury.quantitation.sheet import SampleSheet, document_sheet, read_sample_sheet
 from peakjury.quantitation.sheet_columns import COLUMNS, REQUIRED
@@ -64,6 +66,7 @@ class Editing:
 
     def table(self, role: str) -> dict[str, Any]:
         """Return the cells of the sheet or the method, or why there are none."""
+        role = self._in_use(role)
         if role not in self.home.loaded.taken:
             return {"file": ""}
         source = Path(self.home.loaded.taken[role])
@@ -76,16 +79,17 @@ class Editing:
 
     def edit_table(self, edit: TableEdit) -> None:
         """Save the cells of the sheet or the method."""
-        source = Path(self.home.loaded.taken.get(edit.role, ""))
+        role = self._in_use(edit.role)
+        source = Path(self.home.loaded.taken.get(role, ""))
         if not source.is_file() or _version(source) != edit.version:
-            raise Outdated(f"The {ROLES[edit.role]} has changed since you began. Discard your changes to see it.")
+            raise Outdated(f"The {ROLES[role]} has changed since you began. Discard your changes to see it.")
         if any(len(row) != len(edit.header) for row in edit.rows):
             raise InputError("Each row needs a cell in every column.")
         with tempfile.TemporaryDirectory() as scratch:
-            old = self._read(edit.role, self._as_table(source, scratch))
+            old = self._read(role, self._as_table(source, scratch))
         rows = [list(map(as_text, row)) for row in edit.rows if any(row)]
         new = replace(old, header=list(map(as_text, edit.header)), rows=rows)
-        self._save(edit.role, f"Edit the {ROLES[edit.role]}", old, new, list(_changed_rows(ROLES[edit.role], old, new)))
+        self._save(role, f"Edit the {ROLES[role]}", old, new, list(_changed_rows(ROLES[role], old, new)))
 
     def set_in_sheet(self, setting: Setting) -> None:
         """Exclude a run or take it back in, or set an analyte's curve or weighting."""
@@ -126,6 +130,8 @@ class Editing:
 
     def set_limit(self, name: str, value: str) -> None:
         """Change the limit of a check."""
+        if self.state.runs.source.locked:
+            raise InputError("The limits are part of the locked method. Change its column limits under Method.")
         new = getattr(Limits.changed({name: value.replace(",", ".")}), name)
         if name == "confidence" and new > 1:
             raise InputError(f"A confidence is from 0 to 1, so {value} cannot be its limit.")
@@ -152,6 +158,8 @@ class Editing:
 
     def _take_limits(self, before: Mapping[str, float], after: Mapping[str, float], words: str) -> None:
         state = self.state
+        if state.runs.source.locked:
+            raise Outdated("That limit is left as it is, because the method has been locked since.")
         limits = replace(state.amounts.settings.limits, **after)
         self.folder.remember(_LIMITS, dict(asdict(limits).items() - asdict(Limits()).items()))
         self._log(Entry(f"limit {name}", "", "", f"{before[name]:g}", f"{after[name]:g}") for name in after)
@@ -184,6 +192,8 @@ class Editing:
                     if role == "samples":
                         sheets.append(replace(read_sample_sheet(scratch), source=target))
                         state.amounts.designs_under(sheets[0])
+                    elif role == "locked":
+                        locked_settings(LockedMethod.read(scratch))
                     else:
                         read_transitions(scratch)
             except InputError as error:
@@ -200,6 +210,10 @@ class Editing:
         if changed is not None:
             state.rejudge(changed)
             self.home.history.tell(words, differing_results(results, state.results(changed)))
+
+    def _in_use(self, role: str) -> str:
+        """A locked method takes the place of the transition list."""
+        return "locked" if role == "transitions" and "locked" in self.home.loaded.taken else role
 
     def _is_editable(self, source: Path) -> bool:
         return source.suffix.lower() in _TEXT_ENDINGS and source.parent == self.folder.path

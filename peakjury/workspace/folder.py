@@ -17,6 +17,7 @@ from peakjury.core.files import check_writable, statuses, whole_file
 from peakjury.formats.context import current, reading
 from peakjury.formats.detect import format_of
 from peakjury.formats.folders import Search, is_hidden, is_paper, list_files
+from peakjury.formats.libraries.locked import is_locked
 from peakjury.formats.options import ReadOptions
 from peakjury.formats.readers import TABLE
 from peakjury.formats.skyline.document import iter_document
@@ -31,7 +32,13 @@ ANNOTATIONS = "annotations.csv"
 MODEL = "model.pjm"
 OWN = ".peakjury"
 """The subfolder for what is not the user's: the lock, the answers to questions, and earlier versions of files."""
-ROLES = {"transitions": "transition list", "samples": "sample sheet", "model": "model", "earlier": "earlier decisions"}
+ROLES = {
+    "transitions": "transition list",
+    "locked": "locked method",
+    "samples": "sample sheet",
+    "model": "model",
+    "earlier": "earlier decisions",
+}
 SUBFOLDER = "subfolder/"
 """Before a subfolder's name, in an answer. Any text but an empty one means that its runs are read."""
 _CHOICES = "choices"
@@ -268,6 +275,8 @@ def _role_of(file: Path) -> str | None:
     try:
         found = format_of(file)
         role = "samples" if found is TABLE and _is_sheet(file) else _ROLE_OF_FORMAT.get(found.role)
+        if found.is_table and is_locked(file):
+            return "locked"
         if role in ("earlier", "samples") and file.suffix.lower() != ".osw" and _is_output(file):
             return None
     except InputError:

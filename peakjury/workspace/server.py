@@ -143,6 +143,14 @@ def make_app(desk: Desk) -> FastAPI:
     def answer(request: Answers) -> Response:
         return reply(request, lambda: desk.answer(request.answers))
 
+    @app.post("/search")
+    def search(request: Request) -> Response:
+        return reply(request, lambda: desk.propose_locking(request))
+
+    @app.post("/lock")
+    def lock(request: Request) -> Response:
+        return reply(request, lambda: desk.lock_method(request))
+
     @app.post("/learn")
     def learn(request: Request) -> Response:
         return reply(request, lambda: desk.learn(request))

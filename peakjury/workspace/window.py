@@ -13,6 +13,7 @@ from peakjury.core.errors import InputError
 from peakjury.core.files import StrPath, as_path
 from peakjury.core.parallel import open_workers
 from peakjury.ensemble.chromatograms.baselines import BaselineChoice, check_baseline
+from peakjury.ensemble.locked.method import LockedMethod, refuse_changes
 from peakjury.ensemble.model import load_model
 from peakjury.formats.options import ReadOptions
 from peakjury.formats.skyline.document import is_document
@@ -56,6 +57,7 @@ def open_folder(
     *,
     samples: StrPath | None = None,
     model: StrPath | None = None,
+    locked: StrPath | None = None,
     baseline: BaselineChoice = "auto",
     browser: bool = True,
     port: int = 0,
@@ -74,7 +76,8 @@ def open_folder(
             Skyline document, ``NAME.sky`` or ``NAME.sky.zip``; its folder is then ``NAME.peakjury``, beside it.
         samples: The sample sheet, if not the folder's.
         model: A model's file or ``models:/NAME@ALIAS``, if not the folder's or the bundled one.
-        baseline: What areas are net of: ``auto``, ``level``, ``sloping``, ``skim`` or ``zero``; or these by analyte.
+        locked: A locked method, if not the folder's.
+        baseline: What areas are net of: one kind, as for ``pick``, or kinds by analyte.
         browser: Whether to open the page in the default browser.
         port: The port on 127.0.0.1; by default, any that is free.
         name: Under which MLflow registers a learned model.
@@ -88,7 +91,10 @@ def open_folder(
         raise InputError(f"{folder} is not a folder. Give the folder that holds the runs, or a Skyline document.")
     check_baseline(baseline)
     options = replace(options or ReadOptions(), skip_unreadable=True)
-    given = _given({"transitions": options.transitions, "samples": samples, "model": model})
+    given = _given({"transitions": options.transitions, "locked": locked, "samples": samples, "model": model})
+    if locked is not None:
+        refuse_changes({"baseline": baseline != "auto"})
+        LockedMethod.read(locked).reading(options)
 
     import uvicorn
 

@@ -30,6 +30,12 @@ def decision(analyte, **columns):
     return pd.DataFrame({"run": ["new"], "analyte": analyte, **columns})
 
 
+def test_picks_of_the_batch_that_are_on_another_peak_do_not_widen_the_window(assay, locked):
+    """In the blank and the lowest standard, the model takes the large peak for the rider."""
+    picks = peakjury.pick(assay[0], locked=locked)
+    assert (picks.loc[picks["analyte"] == "rider", "apex_s"] - TIMES["rider"]).abs().max() < 6
+
+
 def test_the_standards_choose_a_skim_for_the_rider_and_leave_the_others_alone(locked):
     baselines = locked.groupby("analyte")["baseline"].first()
     assert baselines[["rider", "plain"]].tolist() == ["skim", "steady"]

@@ -30,7 +30,7 @@ class StudyPicker:
         return ranked
 
     def related(self, groups: np.ndarray) -> np.ndarray:
-        """Return, in order, all groups whose picks a decision on ``groups`` can change, and all on which those depend.
+        """Return, in order, all groups whose picks a decision on ``groups`` can change.
 
         They are the groups of the same molecules, and of the molecules that share a trace with them.
         """
@@ -43,8 +43,12 @@ class StudyPicker:
                 return wider
             groups = wider
 
+    def needed_by(self, groups: np.ndarray) -> np.ndarray:
+        """Return what ``related`` gave, with any other groups that their picks depend on."""
+        return groups
+
     def part(self, groups: np.ndarray) -> "StudyPicker":
-        """Return the picker of just these groups, which must come from ``related``, and are numbered anew from 0.
+        """Return the picker of just these groups, which must come from ``needed_by``, and are numbered anew from 0.
 
         Its picks are those of the whole study, but for the q-values.
         """

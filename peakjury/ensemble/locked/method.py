@@ -24,6 +24,8 @@ from peakjury.formats.tables.table import Source, describe, refuse_rows
 
 PEAK_RULES = ("largest", "nearest")
 """Which of the peaks in the window is taken."""
+OF_LISTS = {"transitions": None, "library_time_unit": None, "ms1": False}
+"""The options that a locked method has taken in with its rows, each with its value when it is not given."""
 _NUMBERS = ("expected_rt_s", "rt_window_s", "width_s", "before_apex_s", "after_apex_s", "min_snr", "min_height")
 _SAME_MZ = 0.005
 _OTHER_MZ = 1.5
@@ -81,10 +83,10 @@ class LockedMethod:
     def reading(self, options: ReadOptions | None) -> ReadOptions:
         """Return the options with the method as the transition list, and with its way to take traces from spectra."""
         options = options or ReadOptions()
-        settled = ("transitions", "library_time_unit", "ms1", *OF_READING.values())
-        refuse_changes({name: getattr(options, name) for name in settled})
         first = self.rows.iloc[0]
         stated = {option: first[name] for name, option in OF_READING.items() if first[name] and pd.notna(first[name])}
+        given = {name: getattr(options, name) for name in (*OF_LISTS, *OF_READING.values())}
+        refuse_changes({name: value for name, value in given.items() if name not in stated or value != stated[name]})
         current().used.update(["transitions", *stated])
         try:
             return replace(options, transitions=as_transition_list(self.rows, self.name), **stated)

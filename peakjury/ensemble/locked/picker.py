@@ -27,14 +27,15 @@ class LockedPicker(StudyPicker):
         return leaders(self.study.keys, self.method)
 
     def related(self, groups: np.ndarray) -> np.ndarray:
-        """Return also the groups whose windows move with ``groups``, and those with which any of them move."""
+        """Return also the groups whose windows move with any of those."""
         groups = super().related(groups)
-        groups = np.union1d(groups, np.flatnonzero(np.isin(self._leaders, groups)))
-        while True:
-            groups = super().related(groups)
-            if not len(lacking := np.setdiff1d(self._leaders[groups], [-1, *groups])):
-                return groups
-            groups = np.union1d(groups, lacking)
+        moving = np.setdiff1d(np.flatnonzero(np.isin(self._leaders, groups)), groups)
+        return self.related(np.union1d(groups, moving)) if len(moving) else groups
+
+    def needed_by(self, groups: np.ndarray) -> np.ndarray:
+        """Return also the internal standards with which their windows move."""
+        lacking = np.setdiff1d(self._leaders[groups], [-1, *groups])
+        return self.needed_by(super().related(np.union1d(groups, lacking))) if len(lacking) else groups
 
     def _like(self, study: Study, options: PickOptions) -> "LockedPicker":
         return LockedPicker(study, self.model, options, self.method)

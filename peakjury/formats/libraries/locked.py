@@ -44,6 +44,12 @@ _OPTIONAL = (*OF_TRANSITIONS, "polarity", *OF_READING, "molecule", "protein", "n
 _NEEDED = ("expected_rt_s", "rt_window_s", *OF_PICKING, "format")
 
 
+def is_locked(source: Source) -> bool:
+    """Say whether a table is meant as a locked method, whole or not."""
+    marks = dict.fromkeys(("locked_with", "test_key", "before_apex_s"), ())
+    return not read_table(source, marks, text=marks, preview=True).columns.empty
+
+
 def read_locked(source: Source) -> pd.DataFrame:
     """Return a locked method with all ``COLUMNS``, indexed by line. ``quantifier`` and ``reject`` are true or false.
 

@@ -30,7 +30,10 @@ _STANDARD_REACH = 6.0
 """In widths, to each side: a window that moves, one that does not, and an internal standard's."""
 _LEAST_FIXED_REACH_S = 6.0
 _ROOM = 1.5
-"""A window reaches so many times as far as the batch's peaks strayed."""
+_STRAYED = 0.95
+"""A window reaches so many times as far as this share of the batch's peaks strayed."""
+_OTHER_PEAK = 5.0
+"""A pick that strayed so many times as far as is usual, and beyond a fixed window, is taken to be of another peak."""
 _LEAST_REACH = 0.5
 _LEAST_STANDARD = 0.05
 """Of its usual height: a lower peak is not the internal standard, and must move no window."""
@@ -138,7 +141,9 @@ def _windows(study: Study, picks: pd.DataFrame, table: pd.DataFrame) -> pd.DataF
     inside = found["time"].between(own["start_s"], own["end_s"])
     height = found["height"].where(inside).groupby(found["group"]).transform("max")
     sure = picks["trust"] >= _CLEAN
-    strayed = (picks["apex_s"] - picks["centre_s"]).abs()[sure].groupby(analyte).quantile(0.95, "higher")
+    off = (picks["apex_s"] - picks["centre_s"]).abs().where(sure)
+    furthest = np.maximum(_OTHER_PEAK * off.groupby(analyte).median(), _FIXED_REACH * width)
+    strayed = off.where(off <= analyte.map(furthest)).groupby(analyte).quantile(_STRAYED, "higher")
     strayed = strayed.reindex(table.index).fillna(0)
     fixed = np.maximum(_FIXED_REACH * width, _LEAST_FIXED_REACH_S)
     usual = np.select(

@@ -11,6 +11,7 @@ import { byId, el, refillIfOther } from "peakjury/shared/dom.js";
 
 const ROLES = {
   transitions: ["Method", "none"],
+  locked: ["Locked method", "none"],
   samples: ["Sample sheet", "none"],
   model: ["Model", "the bundled one"],
   earlier: ["Earlier decisions to start from", "none"],

@@ -26,8 +26,8 @@ function showHeader() {
     });
   }
   store.watch(["status", "study", "pending"], ({ status, study, pending }) => {
-    const { transitions, samples, model } = status?.files.taken ?? {};
-    const took = [study && counted(study.runs.length, "run"), transitions, samples, model].filter(Boolean);
+    const { transitions, locked, samples, model } = status?.files.taken ?? {};
+    const took = [study && counted(study.runs.length, "run"), locked ?? transitions, samples, model].filter(Boolean);
     byId("title").textContent = byId("title").title = study ? `${FOLDER}: ${took.join(" · ")}` : FOLDER;
     const decisions = status?.summary?.decisions;
     byId("progress").textContent = pending ? "Saving…" : decisions ? `✓ ${decisions} saved` : "";

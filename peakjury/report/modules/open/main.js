@@ -11,6 +11,7 @@ import { showGrid } from "peakjury/open/grid.js";
 import { showLearning } from "peakjury/open/learning.js";
 import { showList } from "peakjury/open/list.js";
 import { keepLoaded } from "peakjury/open/loading.js";
+import { showLocking } from "peakjury/open/locking.js";
 import { keepPlace } from "peakjury/open/navigation.js";
 import { showPeakPlot } from "peakjury/open/peak-plot.js";
 import { showPeakWords } from "peakjury/open/peak-words.js";
@@ -35,6 +36,7 @@ showChecks();
 
 showFiles();
 showLearning();
+showLocking();
 showExports();
 listenToKeys();
 
