@@ -55,6 +55,7 @@ def test_a_file_that_a_spreadsheet_saved_gives_the_same_areas(locked, tmp_path, 
     """Excel turns the trace 100.0000 into 100, and a person may fill in only an analyte's first row."""
     saved = locked.assign(trace=locked["trace"].astype(float).astype(int)).astype(object)
     saved.loc[saved["analyte"].duplicated(), "expected_rt_s":] = None
+    saved = saved.assign(note=[f"checked {row}" for row in saved.index], peak=saved["peak"].str.title())
     saved.to_excel(tmp_path / "locked.xlsx", index=False)
     with caplog.at_level(logging.INFO):
         areas = [peakjury.pick(run("new", 5), locked=each)["net_area"] for each in (locked, tmp_path / "locked.xlsx")]

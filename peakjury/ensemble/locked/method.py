@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -24,7 +24,7 @@ from peakjury.formats.tables.table import Source, describe, refuse_rows
 
 PEAK_RULES = ("largest", "nearest")
 """Which of the peaks in the window is taken."""
-OF_LISTS = {"transitions": None, "library_time_unit": None, "ms1": False}
+OF_LISTS: dict[str, Any] = {"transitions": None, "library_time_unit": None, "ms1": False}
 """The options that a locked method has taken in with its rows, each with its value when it is not given."""
 _NUMBERS = ("expected_rt_s", "rt_window_s", "width_s", "before_apex_s", "after_apex_s", "min_snr", "min_height")
 _SAME_MZ = 0.005

@@ -32,10 +32,10 @@ _POSITIVE = ("rt_window_s", "width_s", "before_apex_s", "after_apex_s")
 OF_PICKING = ("pipeline", "baseline", "peak", "min_snr", "min_height", "width_s", "before_apex_s", "after_apex_s")
 _OF_ANALYTES = (
     *("molecule", "protein", "expected_rt_s", "rt_window_s", "internal_standard"),
-    *(*OF_PICKING, "moves_with", "moves_by", "curve", "weighting", "note", "test_area", "test_key"),
+    *(*OF_PICKING, "moves_with", "moves_by", "curve", "weighting", "test_area", "test_key"),
 )
 _OF_METHOD = (*OF_READING, "reject", "limits", "locked_with", "format")
-COLUMNS = ("analyte", "trace", *OF_TRANSITIONS, "polarity", "quantifier", *_OF_ANALYTES, *_OF_METHOD)
+COLUMNS = ("analyte", "trace", *OF_TRANSITIONS, "polarity", "quantifier", *_OF_ANALYTES, *_OF_METHOD, "note")
 _NUMBERS = (
     *(*OF_TRANSITIONS, *_POSITIVE, "expected_rt_s", "min_snr", "min_height", "moves_by", "test_area"),
     *("mobility_window", "extraction_window_s", "format"),
@@ -72,6 +72,8 @@ def read_locked(source: Source) -> pd.DataFrame:
     refuse_rows(table, table["format"] > FORMAT, source, problem)
     for name in set(COLUMNS) - set(table):
         table[name] = np.nan if name in _NUMBERS else ""
+    for name in ("pipeline", "baseline", "peak", "polarity", "curve", "weighting"):
+        table[name] = table[name].str.lower()
     refuse_rows(table, table["analyte"] == "", source, "the analyte has no name. Give it one, or remove the row.")
     problem = "{analyte!r} has the trace {trace!r} twice. Remove one row."
     refuse_rows(table, table.duplicated(["analyte", "trace"]), source, problem)
