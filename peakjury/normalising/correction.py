@@ -120,7 +120,7 @@ def correct(areas: Areas, runs: Runs, standards: Mapping[str, str], earlier: Ref
     pooled = np.flatnonzero(runs.kind == POOLED_QC)
     batch = pd.factorize(runs.batch)[0]
     logs = logarithm(np.where(runs.excluded[pooled], np.nan, ratio[pooled]))
-    far = outliers(logs, batch[pooled])
+    far = _outlying(Qcs(runs.position[pooled], batch[pooled], logs), earlier)
     flags[pooled] |= far * flag("qc_outlier")
     logs[far] = np.nan
     level = pd.DataFrame(logs).mean().to_numpy() if earlier is None else _padded(earlier.level, len(analytes))
@@ -188,6 +188,12 @@ def _standard_areas(areas: Areas, runs: Runs, standards: Mapping[str, str]) -> n
         usual = np.median(area[pooled & (area > 0)]) if (pooled & (area > 0)).any() else 0.0
         divisor[:, at] = np.where(area > usual * Limits.blank_internal_standard / 100, area, np.nan)
     return divisor
+
+
+def _outlying(own: Qcs, earlier: Reference | None) -> np.ndarray:
+    """Return [QC, analyte]. A new batch may have too few QCs to show their usual error, so the earlier ones count."""
+    every = own if earlier is None else _after(earlier.qcs, own)
+    return outliers(every.deviation, every.batch)[len(every.batch) - len(own.batch) :]
 
 
 def _padded(values: np.ndarray, analytes: int) -> np.ndarray:

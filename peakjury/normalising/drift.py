@@ -76,7 +76,8 @@ class Trend:
 def outliers(logs: np.ndarray, batch: np.ndarray) -> np.ndarray:
     """Return [QC, analyte]: whether a QC is far from its neighbours in its batch, as after a failed injection.
 
-    The first and the last of a batch must be twice as far, since a steep drift also sets them apart.
+    The first and the last of a batch must be twice as far, since a steep drift also sets them apart. If a batch has
+    only two and they are that far apart, both are marked, since nothing says which of them failed.
     """
     by_batch = pd.DataFrame(logs).groupby(batch)
     noise = by_batch.diff().abs().median().to_numpy() / _MEDIAN_DIFFERENCE
@@ -86,6 +87,9 @@ def outliers(logs: np.ndarray, batch: np.ndarray) -> np.ndarray:
         near = np.ma.masked_invalid(sliding_window_view(padded, 2 * _NEIGHBOURS + 1, axis=0))
         distance[rows] = np.abs(logs[rows] - np.ma.median(near, axis=2).filled(np.nan)) * (near.count(axis=2) > 2)
         distance[rows[[0, -1]]] /= 2
+        own = np.ma.masked_invalid(logs[rows])
+        in_a_pair = np.isfinite(logs[rows]) & (own.count(axis=0) == 2)
+        distance[rows] = np.where(in_a_pair, own.ptp(axis=0).filled(0.0) / 2, distance[rows])
     return distance > np.fmax(_OUTLIER_DEVIATIONS * noise, _LEAST_OUTLIER)
 
 

@@ -177,3 +177,12 @@ def test_hidden_qcs_of_a_real_cohort_agree_better(data, first):
     values = wide(run(table)).loc[hidden].dropna(axis="columns")
     assert values.shape[1] == 19
     assert (values.std() / values.mean()).median() <= 0.125
+
+
+def test_a_failed_qc_of_only_two_in_a_batch_corrects_nothing_and_says_so(cohort):
+    in_last = cohort.samples["run"][cohort.samples["batch"] == "B3"].tolist()
+    qcs = [name for name in of_type(cohort, "pooled QC") if name in in_last]
+    areas = changed(cohort.areas[~cohort.areas["run"].isin(qcs[1:-1])], qcs[-1:], "lipid 1", 0.2)
+    flags = wide(run(areas, cohort.samples), "flags")["lipid 1"]
+    assert flags[[qcs[0], qcs[-1]]].str.contains("qc_outlier").all()
+    assert flags[flags.index.isin(in_last)].str.contains("too_few_qcs").all()

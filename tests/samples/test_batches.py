@@ -112,3 +112,12 @@ def test_a_normalised_table_trains_the_same_classifier_with_its_sheet_and_wants_
     model = train_classifier(table, sheet, validation="none", **QUICK).model
     with pytest.raises(InputError, match="no column of numbers 'normalised'"):
         classify(areas, model)
+
+
+def test_a_failed_qc_of_only_two_in_a_new_batch_is_found_by_the_error_of_the_earlier_ones(cohort, trained, caplog):
+    areas, sheet = batches(cohort, "B4")
+    qcs = sheet["run"][sheet["sample_type"] == "pooled QC"].tolist()
+    areas = areas[~areas["run"].isin(qcs[1:-1])]
+    failed = (areas["run"] == qcs[-1]) & (areas["analyte"] == "lipid 1")
+    classify(areas.assign(area=areas["area"].mask(failed, areas["area"] / 20)), trained[1], samples=sheet)
+    assert "qc_outlier" in caplog.text
