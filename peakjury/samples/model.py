@@ -174,7 +174,7 @@ def classify(
 
     Returns a row per sample: ``sample, label, confidence, novelty, flags``, and ``p_<class>`` for each class.
     ``flags`` is ``unfamiliar`` where ``novelty`` exceeds 1, and ``empty``, with no label, for a sample of zeros.
-    It has ``not_normalised`` where the model normalises, and the sample's batch has too few pooled QCs for that.
+    It has ``not_normalised`` where the model normalises, and a value lacks the QCs or internal standard for that.
 
     Args:
         data: As for ``train_classifier``, as are ``samples_in``, ``options`` and ``annotations``.

@@ -121,3 +121,11 @@ def test_a_failed_qc_of_only_two_in_a_new_batch_is_found_by_the_error_of_the_ear
     failed = (areas["run"] == qcs[-1]) & (areas["analyte"] == "lipid 1")
     classify(areas.assign(area=areas["area"].mask(failed, areas["area"] / 20)), trained[1], samples=sheet)
     assert "qc_outlier" in caplog.text
+
+
+@pytest.mark.parametrize(("analyte", "runs"), [("lipid 1", "QC"), ("standard 1", "sample")])
+def test_one_value_that_cannot_be_normalised_flags_the_prediction(cohort, trained, analyte, runs):
+    areas, sheet = batches(cohort, "B4")
+    assert not classify(areas, trained[1], samples=sheet)["flags"].str.contains("not_normalised").any()
+    lost = (areas["analyte"] == analyte) & areas["run"].str.startswith(runs)
+    assert classify(areas[~lost], trained[1], samples=sheet)["flags"].str.contains("not_normalised").all()

@@ -81,7 +81,8 @@ def normalise_like(samples: Samples, sheet: SampleSheet, reference: Reference) -
     study = correct(areas, runs, standards, reference)
     used = np.arange(areas.values.shape[1]) < len(reference.analytes)
     warn_of_flags(study, used)
-    uncorrected = (study.flags[:, used] & flag("too_few_qcs") > 0).mean(axis=1) > 0.5
+    failed = study.flags & (flag("too_few_qcs") | flag("internal_standard_missing")) > 0
+    uncorrected = (failed & (study.measured > 0))[:, used].any(axis=1)
     return _study_samples(samples, study, used), uncorrected[_is_study_sample(study)]
 
 
