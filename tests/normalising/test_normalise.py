@@ -186,3 +186,9 @@ def test_a_failed_qc_of_only_two_in_a_batch_corrects_nothing_and_says_so(cohort)
     flags = wide(run(areas, cohort.samples), "flags")["lipid 1"]
     assert flags[[qcs[0], qcs[-1]]].str.contains("qc_outlier").all()
     assert flags[flags.index.isin(in_last)].str.contains("too_few_qcs").all()
+
+
+def test_the_area_of_an_internal_standard_counts_without_its_name(cohort, usual):
+    of_standards = cohort.areas[["run", "analyte", "area"]].set_axis(["run", "internal_standard", "IS Area"], axis=1)
+    found = wide(run(cohort.areas.merge(of_standards).drop(columns="internal_standard"), cohort.samples))
+    pd.testing.assert_frame_equal(found, wide(usual)[found.columns])

@@ -48,6 +48,8 @@ _VALUES = {
 """The columns that can fill the table, with their other spellings. Unless the user chooses, the first is taken."""
 _RELATIVE = re.compile(r"ratio|response|conc|amount|normali[sz]ed")
 _OF_POINTS = {"time", "times", "timemin", "intensities"}
+_UNNAMED_STANDARD = "unnamed"
+"""Stands for the internal standard where a table gives its area, but not its name."""
 _ISOTOPES = {"l": "", "h": "heavy"}
 
 
@@ -225,7 +227,9 @@ def _without_repeats(table: pd.DataFrame, cell: np.ndarray, value: str, source: 
 
 def _standards(table: pd.DataFrame, source: Source) -> dict[str, str]:
     if "internal_standard" not in table:
-        return {}
+        if "internal_standard_area" not in table:
+            return {}
+        return dict.fromkeys(table["analyte"][table["internal_standard_area"] > 0].unique(), _UNNAMED_STANDARD)
     pairs = table[["analyte", "internal_standard"]].drop_duplicates()
     pairs = pairs[~pairs["internal_standard"].str.lower().isin(MISSING)]
     problem = "{analyte!r} has a second internal standard, {internal_standard!r}. An analyte has the same in all runs."
