@@ -79,7 +79,8 @@ def judge(study: Corrected, criteria: Criteria, with_samples: bool = True) -> pd
         )
         for row in table.to_dict("records")
     ]
-    reason = np.where(study.is_standard, STANDARD, np.array(reasons, object))
+    reason = np.where(runs.excluded.all(axis=0), "excluded in the sample sheet", np.array(reasons, object))
+    reason = np.where(study.is_standard, STANDARD, reason)
     names = {"analyte": study.reference.analytes, "internal_standard": study.reference.standards}
     outcome = {"correction": study.correction, "kept": (reason == "").astype(np.int64), "reason": reason}
     return pd.concat([pd.DataFrame(names | outcome), table], axis="columns")

@@ -192,3 +192,10 @@ def test_the_area_of_an_internal_standard_counts_without_its_name(cohort, usual)
     of_standards = cohort.areas[["run", "analyte", "area"]].set_axis(["run", "internal_standard", "IS Area"], axis=1)
     found = wide(run(cohort.areas.merge(of_standards).drop(columns="internal_standard"), cohort.samples))
     pd.testing.assert_frame_equal(found, wide(usual)[found.columns])
+
+
+def test_an_analyte_that_the_sheet_excludes_is_not_kept(cohort):
+    row = pd.DataFrame({"analyte": ["lipid 1"], "exclude": ["yes"]})
+    found = run(cohort.areas, pd.concat([cohort.samples, row]))
+    assert found.analytes.set_index("analyte")["reason"]["lipid 1"] == "excluded in the sample sheet"
+    assert "lipid 1" not in found.matrix()
