@@ -17,6 +17,7 @@ from peakjury.formats.data import Data, sort_data
 from peakjury.formats.options import ReadOptions
 from peakjury.formats.tables.feature_table import has_class_row, read_labelled_table
 from peakjury.formats.tables.labels import find_samples, read_labels
+from peakjury.formats.tables.long_table import NORMALISED
 from peakjury.formats.tables.table import Source, describe, write_table
 from peakjury.normalising.runs import has_pooled_qcs, is_same_source, sheet_for
 from peakjury.report.classification import plot_classification
@@ -178,6 +179,12 @@ def train_classifier(
     elif normalise:
         raise InputError(
             "--normalise needs a table of areas or chromatograms, and --samples with four or more pooled QCs."
+        )
+    elif normalise is None and sheet is not None and measured.kind == AREAS and measured.picker.value != NORMALISED:
+        log.warning(
+            "%s has fewer than four pooled QCs, so the values are classified as they are, with no correction of drift "
+            "or batches. Give the QCs of one material the type 'pooled QC', or give --no-normalise.",
+            describe(sheet.source),
         )
     elif measured.areas and measured.areas.rejected:
         log.info("`normalise` chose the analytes with all samples in view. With --samples, only QCs and blanks count.")

@@ -129,3 +129,11 @@ def test_one_value_that_cannot_be_normalised_flags_the_prediction(cohort, traine
     assert not classify(areas, trained[1], samples=sheet)["flags"].str.contains("not_normalised").any()
     lost = (areas["analyte"] == analyte) & areas["run"].str.startswith(runs)
     assert classify(areas[~lost], trained[1], samples=sheet)["flags"].str.contains("not_normalised").all()
+
+
+def test_a_sheet_with_too_few_pooled_qcs_to_normalise_says_so(cohort, caplog):
+    sheet = cohort.samples.replace({"sample_type": {"pooled QC": "LTR"}})
+    train_classifier(cohort.areas, samples=sheet, normalise=False, validation="none", **QUICK)
+    assert "fewer than four pooled QCs" not in caplog.text
+    train_classifier(cohort.areas, samples=sheet, validation="none", **QUICK)
+    assert "fewer than four pooled QCs" in caplog.text
