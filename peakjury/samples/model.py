@@ -13,6 +13,7 @@ from peakjury.core.files import StrPath
 from peakjury.formats.context import obeys_options
 from peakjury.formats.data import Data, sort_data
 from peakjury.formats.options import ReadOptions
+from peakjury.formats.tables.long_table import NORMALISED
 from peakjury.formats.tables.table import Source
 from peakjury.normalising.correction import Reference
 from peakjury.normalising.runs import sheet_for
@@ -194,6 +195,11 @@ def classify(
         new, uncorrected = normalise_like(new, _sheet_of_new_runs(new, items[0], samples), model.reference)
     elif samples is not None:
         log.warning("--samples has no effect: this classifier was trained without normalising.")
+    if picker.value == NORMALISED:
+        log.warning(
+            "This classifier takes normalised values as they are. Its labels hold only for runs that were normalised "
+            "in one table with its training samples. For new batches, train it with --samples."
+        )
     empty = new.empty()
     predictions = model.predict_table(model.layout.transform(new), new.names)
     if empty.any():

@@ -137,3 +137,10 @@ def test_a_sheet_with_too_few_pooled_qcs_to_normalise_says_so(cohort, caplog):
     assert "fewer than four pooled QCs" not in caplog.text
     train_classifier(cohort.areas, samples=sheet, validation="none", **QUICK)
     assert "fewer than four pooled QCs" in caplog.text
+
+
+def test_a_model_of_a_normalised_table_warns_that_a_new_batch_keeps_its_own_level(cohort, caplog):
+    areas, sheet = batches(cohort, "B1", "B2", "B3")
+    model = train_classifier(normalise(areas, sheet, track=False).table, sheet, validation="none", **QUICK).model
+    classify(normalise(*batches(cohort, "B4"), track=False).table, model)
+    assert "normalised in one table with its training samples" in caplog.text
