@@ -90,3 +90,10 @@ def test_every_kind_of_library_gives_the_protein(tmp_path):
             pd.DataFrame(columns).to_sql(name, database, index=False)
     for name in ("a.tsv", "a.traML", "a.pqp"):
         assert read_transitions(tmp_path / name)["protein"].tolist() == ["P1;P2"]
+
+
+@pytest.mark.parametrize(("exclude", "warns"), [("failed injection", True), ("no", False), ("", False)])
+def test_exclusions_in_the_sheet_draw_a_warning(tmp_path, caplog, exclude, warns):
+    sheet = pd.DataFrame({"run": ["a", "b"], "label": ["ill", "well"], "exclude": ["", exclude]})
+    written(tmp_path, [(run, "PEPTIDEK/2", "y7", 5.0) for run in "ab"], samples=sheet)
+    assert ("'exclude' is not applied" in caplog.text) == warns

@@ -8,7 +8,7 @@ import pandas as pd
 from peakjury.core.errors import InputError, log, some
 from peakjury.formats.names import Analyte, light_names, match_runs
 from peakjury.formats.tables.labels import read_labels
-from peakjury.formats.tables.table import Source, describe
+from peakjury.formats.tables.table import Source, describe, read_table, yes_or_no
 
 _FEATURE = ["ProteinName", "PeptideSequence", "PrecursorCharge", "FragmentIon", "ProductCharge", "IsotopeLabelType"]
 _UNKNOWN = "NA"
@@ -48,8 +48,19 @@ def _runs(runs: list[str], samples: Source | None) -> pd.DataFrame:
         raise InputError(f"{describe(samples)} gives none of the runs a label. The data hold {some(runs)}.")
     if unlabelled := [run for run in runs if run not in set(labels["run"])]:
         log.warning("%s gives these runs no label, so they are left out: %s.", describe(samples), some(unlabelled, 5))
+    _warn_of_exclusions(samples)
     subject = labels["group"].mask(labels["group"] == "", labels["run"])
     return pd.DataFrame({"run": labels["run"], "Condition": labels["label"], "BioReplicate": subject})
+
+
+def _warn_of_exclusions(samples: Source) -> None:
+    names = {"exclude": ("excluded",)}
+    said = read_table(samples, names, text=names).get("exclude")
+    if said is not None and ((said != "") & (yes_or_no(said) != 0)).any():
+        log.warning(
+            "%s: the column 'exclude' is not applied to the table for MSstats. To leave a run out, empty its label.",
+            describe(samples),
+        )
 
 
 def _features(picks: pd.DataFrame) -> pd.DataFrame:
