@@ -199,3 +199,10 @@ def test_an_analyte_that_the_sheet_excludes_is_not_kept(cohort):
     found = run(cohort.areas, pd.concat([cohort.samples, row]))
     assert found.analytes.set_index("analyte")["reason"]["lipid 1"] == "excluded in the sample sheet"
     assert "lipid 1" not in found.matrix()
+
+
+def test_values_that_are_marked_for_review_draw_a_warning(cohort):
+    doubtful = (cohort.areas["run"] == "sample_3") & (cohort.areas["analyte"] == "lipid 2")
+    areas = cohort.areas.assign(review=np.where(doubtful, "The peak may be noise", None))
+    (warning,) = [text for text in run(areas, cohort.samples).warnings if "'review'" in text]
+    assert ": 'lipid 2 in sample_3'." in warning

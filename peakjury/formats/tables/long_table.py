@@ -34,6 +34,7 @@ _WORDS = {
     "internal_standard": ("istd", "is name", "istd name", "internal std"),
     "decoy": ("is decoy",),
     "kept": (),
+    "review": (),
 }
 _NUMBERS = {"rank": ("peak group rank",), "internal_standard_area": ("is area", "istd area")}
 _VALUES = {
@@ -142,6 +143,8 @@ def read_long_table(source: Source, value: str | None = None, measured: bool = F
         refuse_rows(table, table[role] == "", source, f"the {role} has no name. Fill it in, or remove the row.", role)
     refuse_rows(table, np.isinf(table[name]), source, "a value is infinite. Correct it, or leave it empty.", name)
     table["analyte"] = _full_names(table)
+    if measured and "review" in table:
+        _warn_of_reviews(table, source)
     run, runs = pd.factorize(table["run"])
     analyte, analytes = pd.factorize(table["analyte"])
     cell = run * len(analytes) + analyte
@@ -185,6 +188,17 @@ def _targets(table: pd.DataFrame, source: Source) -> pd.DataFrame:
     if unwanted.all():
         raise InputError(f"{describe(source)} has no row of a target. Give a table with a row per run and analyte.")
     return table[~unwanted] if unwanted.any() else table
+
+
+def _warn_of_reviews(table: pd.DataFrame, source: Source) -> None:
+    doubtful = table[table["review"] != ""].drop_duplicates(["run", "analyte"])
+    if len(doubtful):
+        log.warning(
+            "%s: values that are marked in the column 'review' are used like the others, and lose that mark: %s. "
+            "Look at those peaks first.",
+            describe(source),
+            some(doubtful["analyte"] + " in " + doubtful["run"]),
+        )
 
 
 def _full_names(table: pd.DataFrame) -> pd.Series:
