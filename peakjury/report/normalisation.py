@@ -67,9 +67,9 @@ def _components(logs: np.ndarray, rows: np.ndarray, batch: np.ndarray) -> dict[s
     """Return the first two components of the autoscaled values, and the share of all variance that is the batches'."""
     table = pd.DataFrame(logs)
     scaled = ((table - table.mean()) / table.std()).clip(-_MOST_DEVIATIONS, _MOST_DEVIATIONS).fillna(0.0)
-    if min(scaled.shape) < 2 or not scaled.any(axis=None):
-        return None
     scaled -= scaled.mean()
+    if min(scaled.shape) < 2 or not (scaled.round(6) != 0).any(axis=None):
+        return None
     analysis = PCA(2, random_state=0)
     scores = analysis.fit_transform(scaled.to_numpy())
     batches = scaled.groupby(batch)

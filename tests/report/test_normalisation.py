@@ -18,3 +18,9 @@ def test_the_report_draws_components_and_each_analyte_and_keeps_names_as_text(vi
     page.click("#summary a:text-is('lipid 70')")
     assert "blank share" in page.inner_text("#analyte-69")
     assert page.locator("#analyte-69 canvas").last.evaluate(COLOURS) > 50
+
+
+def test_areas_that_are_all_the_same_give_a_report(tmp_path):
+    cohort = simulate_cohort(batches=2, samples=10)
+    normalise(cohort.areas.assign(area=5.0), cohort.samples, tmp_path / "out.csv", track=False)
+    assert '"components":[null,null]' in (tmp_path / "out.html").read_text(encoding="utf-8").replace(" ", "")

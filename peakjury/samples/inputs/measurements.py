@@ -170,7 +170,8 @@ def _from_long_tables(sources: list[Any], picker: Picker, to_normalise: bool) ->
     if areas.rejected:
         log.info("Not kept by `normalise`, and so left out: %s.", some(areas.rejected))
     if not to_normalise and (missing := table.isna().sum().sum()):
-        log.info("%s: missing values count as 0 (%d of %d).", describe(sources[0]), missing, table.size)
+        runs = some(table.index[table.isna().any(axis="columns")], 5)
+        log.warning("%s: missing values count as 0 (%d of %d), in %s.", describe(sources[0]), missing, table.size, runs)
     held = [part for part in map(labels_in_long_table, sources) if part is not None]
     return replace(
         Samples.of_table(table.fillna(0.0)),
