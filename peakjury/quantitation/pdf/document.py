@@ -130,7 +130,7 @@ def _add_method(
             yield [row.analyte, row.trace, role, *masses, *times, standard]
 
     pages.section("Method")
-    columns = {"Analyte": 3, "Transition": 3, "Role": 1.4, "Precursor m/z": 1.8, "Product m/z": 1.7}
+    columns = {"Analyte": 3, "Transition": 3, "Role": 1.4, "Precursor m/z": 2.1, "Product m/z": 1.7}
     pages.table(columns | {"Expected RT (min)": 1.5, "Median RT (min)": 1.5, "Internal standard": 3}, rows())
 
 
