@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from peakjury import InputError, open_folder, quantify
+from peakjury.ensemble import inputs
 from peakjury.ensemble.chromatograms.picker import StudyPicker
 from peakjury.formats.tables.table import write_table
 from peakjury.workspace import desk
@@ -101,7 +102,7 @@ def test_the_runs_are_picked_anew_only_if_the_order_of_injection_changes(serve, 
         tab.load()
         return orders
 
-    monkeypatch.setattr(desk, "StudyPicker", picker)
+    monkeypatch.setattr(inputs, "StudyPicker", picker)
     backwards = samples.assign(order=len(runs) - samples["run"].map(place))
     write_table(backwards, folder / "samples.csv")
     tab = new_tab(serve(folder)).load()
