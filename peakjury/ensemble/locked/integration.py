@@ -131,7 +131,6 @@ class Located:
     """One peak of each group of a batch. Where none was found, it is taken to be in the middle of the window."""
 
     groups: Groups
-    rules: Columns
     found: np.ndarray
     time: np.ndarray
     cuts: Traces
@@ -145,7 +144,7 @@ class Located:
         time = np.where(found, time, rules["centre_s"]).clip(traces.keys["first_s"], traces.keys["last_s"])
         own = own_peaks(traces, every, time, found)
         width_s = np.where(own["clarity"] >= 1, own["width_s"], traces.keys["width_s"])
-        return cls(groups, rules, found, time, cut_out(traces, every, own.assign(top_s=time, width_s=width_s)))
+        return cls(groups, found, time, cut_out(traces, every, own.assign(top_s=time, width_s=width_s)))
 
     @cached_property
     def seen(self) -> Traces:

@@ -106,7 +106,7 @@ def _trials(
     of_analyte = dict(zip(method.analytes.index, by_run.swapaxes(0, 1), strict=True))
     trials = {}
     for name, design in designs.items():
-        if name not in of_analyte or design.internal_standard not in ("", *of_analyte):
+        if name not in of_analyte:
             continue
         area, drawn_area = of_analyte[name]
         divisor = np.ones(len(runs))
