@@ -186,3 +186,49 @@ def test_a_row_of_many_runs_is_accepted_a_screenful_at_a_time(page, asking):
     look_and_press(page, "Enter")
     saved(page, in_sight)
     expect(page.locator("#grid .cell")).to_have_count(20 - in_sight)
+
+
+def while_saving(page, *keys):
+    """Press keys while the server's answer to the first of them is held back."""
+    held = []
+    page.route("**/decide", lambda route: held.append(route), times=1)
+    look_and_press(page, keys[0])
+    while not held:
+        page.wait_for_timeout(20)
+    for key in keys[1:]:
+        page.keyboard.press(key)
+    held[0].continue_()
+
+
+def test_keys_pressed_during_a_save_are_carried_out_in_order(page, window, folder):
+    page.goto(window.address)
+    go_to(page, "cal_6", "compound02")
+    look_and_press(page, "ArrowRight")
+    page.keyboard.press("Shift+ArrowLeft")
+    export(page)
+    first = pd.read_csv(folder / "annotations.csv").iloc[0]
+    while_saving(page, "ArrowRight", "ArrowRight", "ArrowRight", "Shift+ArrowLeft")
+    export(page)
+    last = pd.read_csv(folder / "annotations.csv").iloc[0]
+    step_s = 0.6
+    assert [last["start_s"], last["end_s"]] == pytest.approx(
+        [first["start_s"] + 3 * step_s, first["end_s"] - step_s], abs=0.01
+    )
+    while_saving(page, "n", "u")
+    expect(page.locator("#redo")).to_have_text("Redo: No peak of compound02 in cal_6")
+    assert pd.read_csv(folder / "annotations.csv").iloc[0].equals(last)
+
+
+def test_a_key_meant_for_a_peak_that_has_gone_decides_nothing_and_says_so(page, asking):
+    while_saving(page, "Enter", "n")
+    expect(page.locator("#complaint")).to_contain_text("your last key or click decided nothing")
+    saved(page, 1)
+
+
+def test_enter_in_the_reason_excludes_the_run(page, window, folder):
+    page.goto(window.address)
+    go_to(page, "cal_4", "compound02")
+    page.fill("#exclusion", "a bubble")
+    page.press("#exclusion", "Enter")
+    expect(page.locator("#excluded")).to_have_text("Excluded: a bubble")
+    saved(page, 0)

@@ -4,18 +4,20 @@ import { addCommands } from "peakjury/open/commands.js";
 import { stamped } from "peakjury/open/loading.js";
 import { goOn } from "peakjury/open/navigation.js";
 import { showPreview } from "peakjury/open/preview.js";
-import { change } from "peakjury/open/server.js";
+import { change, inTurn } from "peakjury/open/server.js";
 import { shownGroup, store } from "peakjury/open/state.js";
 import { counted } from "peakjury/open/words.js";
 import { byId, el } from "peakjury/shared/dom.js";
 
-/** @import { Group, Peak } from "./types.js" */
+/** @import { Group, Peak, State } from "./types.js" */
 
 /** What has been on the screen for less than this cannot have been looked at. */
 const GLANCE_MS = 400;
 
 let shown = "";
 let shownSince = 0;
+/** @type {Map<number, Peak>} By group: of several corrections that wait for their turn, only the last is saved. */
+const lastSet = new Map();
 
 /** The groups that Accept and No peak are about: the one on the screen, or the grid's listed ones that are in sight. */
 function groupsInSight() {
@@ -29,14 +31,15 @@ function groupsInSight() {
  * Send an action. If it changes other runs, the server first answers with a preview. Return whether it was saved.
  * @param {"correct" | "accept" | "apply" | "none in any run"} action
  * @param {object[]} changes
+ * @param {State} [seen] What the page held when the analyst acted.
  */
-async function decide(action, changes) {
-  const { analyte, study } = store.state;
+async function decide(action, changes, { analyte, study, dragged } = store.state) {
+  const letGo = () => (store.state.dragged === dragged ? { dragged: null, previewed: null } : {});
   const request = { action, changes, seen: analyte?.revision, generation: study?.generation };
   /** @type {Parameters<typeof change>[2]} */
   const keep = (result, revision) =>
     result.analyte && result.analyte.name === store.state.analyte?.name
-      ? { analyte: stamped(result.analyte, revision), dragged: null, previewed: null }
+      ? { analyte: stamped(result.analyte, revision), ...letGo() }
       : {};
   let answer = await change("decide", request, keep);
   if (answer?.preview) {
@@ -44,7 +47,7 @@ async function decide(action, changes) {
     const confirmed = await showPreview(title, answer.preview, action === "apply" ? "Apply" : "Change these");
     answer = confirmed && (await change("decide", { ...request, previewed: revision }, keep));
   }
-  if (!answer) store.update({ dragged: null, previewed: null });
+  if (!answer) store.update(letGo());
   return Boolean(answer);
 }
 
@@ -61,20 +64,33 @@ const correction = (id, peak) =>
  */
 export function setPeak(peak) {
   const group = shownGroup();
-  if (!group || store.state.pending) return store.update({ dragged: null, previewed: null });
+  if (!group) return store.update({ dragged: null, previewed: null });
   store.update({ dragged: peak });
-  decide("correct", [correction(group.id, peak)]);
+  lastSet.set(group.id, peak);
+  const seen = { ...store.state };
+  inTurn(() => lastSet.get(group.id) === peak && decide("correct", [correction(group.id, peak)], seen));
+}
+
+/**
+ * Act on what is on the screen now, unless the page has gone on by the time it is this action's turn.
+ * @param {() => unknown} act
+ */
+function ifStillShown(act) {
+  const meant = shown;
+  const complaint = "The page had gone on to another peak, so your last key or click decided nothing.";
+  inTurn(() => (shown === meant ? act() : store.update({ complaint })));
 }
 
 /**
  * Decide on what is in sight, and go on to what is next. Nothing happens if it has only just appeared.
  * @param {(groups: Group[]) => Promise<boolean>} act
  */
-async function decideAndGo(act) {
-  const groups = groupsInSight();
-  const { place, pending } = store.state;
-  if (!groups.length || pending || performance.now() - shownSince < GLANCE_MS) return;
-  if ((await act(groups)) && store.state.place === place) goOn();
+function decideAndGo(act) {
+  if (!groupsInSight().length || performance.now() - shownSince < GLANCE_MS) return;
+  ifStillShown(async () => {
+    const { place } = store.state;
+    if ((await act(groupsInSight())) && store.state.place === place) goOn();
+  });
 }
 
 /** @param {(group: Group) => Peak | null} peakOf */
@@ -88,7 +104,7 @@ const itIsThere = () => groupsInSight().every(({ peak }) => peak) && setAndGo(({
 /** @param {"correct" | "apply" | "none in any run"} action */
 const onShown = (action) => () => {
   const group = shownGroup();
-  return group && !store.state.pending && decide(action, [{ id: group.id }]);
+  if (group) ifStillShown(() => decide(action, [{ id: group.id }]));
 };
 
 /** @param {Group | undefined} group */
@@ -137,7 +153,7 @@ export function showActions() {
     buttons.withdraw.hidden = isGrid || !group?.decision;
   });
 
-  const whenShown = (/** @type {HTMLButtonElement} */ made) => () => made.hidden || made.click();
+  const whenShown = (/** @type {HTMLButtonElement} */ made) => () => ifStillShown(() => made.hidden || made.click());
   addCommands(
     { keys: ["Enter", "A"], does: "Accept what is shown, and go on", run: accept },
     { keys: ["N", "Delete"], does: "No peak, and go on", run: noPeak },

@@ -3,7 +3,7 @@
 import { addCommands } from "peakjury/open/commands.js";
 import { notesOf, openFiles } from "peakjury/open/files.js";
 import { showPreview } from "peakjury/open/preview.js";
-import { ask, change, complain } from "peakjury/open/server.js";
+import { ask, change, inTurn, complain } from "peakjury/open/server.js";
 import { store } from "peakjury/open/state.js";
 import { counted, progressBar } from "peakjury/open/words.js";
 import { byId, el, refillIfOther } from "peakjury/shared/dom.js";
@@ -77,8 +77,13 @@ function banners({ status, study, lost, complaint, dismissed }) {
 
 /** @param {"undo" | "redo"} way */
 function retrace(way) {
-  const step = store.state.status?.[way];
-  if (step && !store.state.pending) change("retrace", { way, number: step.number });
+  const take = () => {
+    const step = store.state.status?.[way];
+    return step && change("retrace", { way, number: step.number });
+  };
+  // While a change is being saved, the button still names the one before it.
+  if (store.state.pending) inTurn(take);
+  else take();
 }
 
 function showFooter() {

@@ -121,9 +121,9 @@ function drag(from, anchor, before) {
  * @param {number} direction
  */
 function nudge(side, direction) {
-  const peak = shownGroup()?.peak;
+  const peak = store.state.dragged ?? shownGroup()?.peak;
   const times = shownTraces()[0]?.x;
-  if (!peak || !times || store.state.view !== "run" || store.state.pending) return;
+  if (!peak || !times || store.state.view !== "run") return;
   const slack = 1e-3;
   const next = direction > 0 ? times.find((time) => time > peak[side] + slack) : times.findLast((time) => time < peak[side] - slack);
   const moved = { ...peak, [side]: next ?? peak[side] };

@@ -12,6 +12,8 @@ const TAB = crypto.randomUUID();
 
 /** @type {Promise<unknown>} */
 let line = Promise.resolve();
+/** @type {Promise<unknown>} */
+let actions = Promise.resolve();
 
 /**
  * A request says what the analyst had seen when they acted, and not when its turn came.
@@ -78,10 +80,19 @@ export async function change(...request) {
 }
 
 /**
+ * Carry out an action once the earlier ones are done, so that a quick analyst loses none.
+ * @param {() => unknown} act
+ */
+export function inTurn(act) {
+  actions = Promise.all([actions, line]).then(act).catch(reportError);
+}
+
+/**
  * Return the response to an export, once all that was asked before it is done.
  * @param {string} name
  */
 export async function fetchExport(name) {
+  await actions;
   await line;
   return post("export", envelope({ name }));
 }

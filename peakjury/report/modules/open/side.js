@@ -92,13 +92,18 @@ async function toggleExclusion() {
   const [reason, wholeRun] = [control("exclusion"), control("whole-run").checked];
   // After "yes:", a reason such as "0" or "n/a" cannot be read as keeping the run.
   const value = shownGroup()?.exclusion ? "no" : ["yes", reason.value.trim()].filter(Boolean).join(": ");
-  if (!store.state.pending && (await setInSheet("exclude", value, wholeRun)) !== undefined) reason.value = "";
+  if ((await setInSheet("exclude", value, wholeRun)) !== undefined) reason.value = "";
 }
 
 /** The controls are never made anew, so nothing that is being typed is wiped. */
 function showSettings() {
   for (const column of SETTINGS) control(`set-${column}`).onchange = () => setInSheet(column, control(`set-${column}`).value);
   byId("exclude").onclick = ({ detail }) => detail > 1 || toggleExclusion();
+  byId("exclusion").onkeydown = ({ key, repeat }) => {
+    if (key !== "Enter" || repeat) return;
+    byId("exclusion").blur();
+    toggleExclusion();
+  };
   store.watch(["analyte", "place", "pending", "status", "view"], ({ analyte, pending, status, view, revision }) => {
     const group = shownGroup();
     if (!analyte || !group || pending || analyte.revision !== revision) return;
