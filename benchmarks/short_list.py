@@ -1,14 +1,14 @@
 """How short the list of an open folder is, and whether faults that are planted in its traces come early in it.
 
-Each round plants 30 faults in strong peaks of samples and QCs that the list does not ask about, five of each kind.
-Each changes the area at the peak's place by 30% or more. A fault is caught if the result is still within 20% of what
-it was, or if the pick is in one of the first 60 rows.
+Each round plants 30 faults in strong peaks of samples and QCs that the list does not ask about, equally many of each
+kind that the batch allows. Each changes the quantifier's area at the peak's place by 30% or more. A fault is caught if
+the result is still within 20% of what it was, or if the pick is in one of the first 60 rows.
 
-    python benchmarks/short_list.py FOLDER METHOD SHEET [SEED ...]
+    python benchmarks/short_list.py DATA [--transitions METHOD] [--samples SHEET] [--seeds SEED ...]
 """
 
+import argparse
 import shutil
-import sys
 import tempfile
 from pathlib import Path
 
@@ -24,7 +24,7 @@ from peakjury.workspace.desk import Desk, DeskOptions
 from peakjury.workspace.folder import Folder
 from peakjury.workspace.short_list import short_list
 
-EACH = 5
+PLANTED = 30
 FIRST_ROWS = 60
 LEAST_SN = 50
 LEAST_CHANGE = 0.3
@@ -36,7 +36,8 @@ def opened(traces, sheet):
     """Return the state of a folder that holds these traces."""
     with tempfile.TemporaryDirectory() as folder:
         write_table(traces, Path(folder, "runs.parquet"))
-        shutil.copyfile(sheet, Path(folder, "samples.csv"))
+        if sheet:
+            shutil.copyfile(sheet, Path(folder, "samples.csv"))
         desk = Desk(Folder(Path(folder).resolve(), {}), DeskOptions(ReadOptions(), "auto", Workers(), "", False))
         desk.start()
         desk.wait_for_folder()
@@ -87,6 +88,8 @@ FAULTS = {
     "saturated top": saturated,
     "shift onto an isomer": shifted,
 }
+OF_ONE_TRACE = ("interference on the quantifier", "saturated top")
+"""The other faults are in all of a peak's transitions."""
 
 
 def net_area(x, y, pick, baseline):
@@ -95,11 +98,21 @@ def net_area(x, y, pick, baseline):
     return np.trapezoid(y[within] - baseline, x[within])
 
 
+def spoiled_trace(spoil, x, y, pick, seed):
+    """Return a trace with a fault, and the share by which that changes its area."""
+    baseline = np.quantile(y, 0.2)
+    area = net_area(x, y, pick, baseline)
+    new = spoil(x, y, pick._replace(net_area=area), np.random.default_rng(seed))
+    return new, net_area(*new, pick, baseline) / area - 1 if area > 0 else 0
+
+
 def sound_picks(state, traces):
-    """Return the picks in which a fault may be planted, each with a code for its trace and its nearest isomer."""
+    """Return the picks in which a fault may be planted, each with a code for its traces and its nearest isomer."""
     picks = state.results().assign(**{name: state.picks[name] for name in ("start_s", "end_s", "fwhm_s", "snr")})
     design = next(iter(state.amounts.designs.values()))
     picks["signal"] = picks.merge(traces.drop_duplicates(["run", "analyte"]), "left", ["run", "analyte"])["signal"]
+    quantifiers = {name: outcome.curve["quantifier"] for name, outcome in state.amounts.outcomes.items()}
+    picks["quantifier"] = picks["analyte"].map(quantifiers)
     picks["serves"] = picks["analyte"].isin(list(state.amounts.served))
     sound = (picks["snr"] >= LEAST_SN) & (picks["detected"] == 1) & (state.reasons == "")
     sound &= picks["run"].isin(design.runs[design.counts_as("unknown", "qc")])
@@ -111,35 +124,41 @@ def sound_picks(state, traces):
     return picks.assign(isomer_s=picks["id"].map(near.groupby("id")["apex_s_other"].first()))
 
 
+def fitting(picks, spoil):
+    """Return the picks that can have a kind of fault."""
+    fit = picks["serves"] == (spoil is missing)
+    return picks[fit & (picks["isomer_s"].notna() if spoil is shifted else ~picks["shared"] | (spoil is not cut_off))]
+
+
 def plant(traces, picks, rng):
     """Return the traces with the faults, and the picks that have them. Isomers' copies of a trace change alike."""
-    times, intensities = list(traces["time_s"]), list(traces["intensity"])
+    signals = [tuple(np.asarray(each, float) for each in xy) for xy in traces[["time_s", "intensity"]].to_numpy()]
+    kinds = {kind: spoil for kind, spoil in FAULTS.items() if len(fitting(picks, spoil))}
     planted = []
-    for kind, spoil in FAULTS.items():
-        fit = picks["serves"] == (spoil is missing)
-        fit &= picks["isomer_s"].notna() if spoil is shifted else ~picks["shared"] | (spoil is not cut_off)
-        count = 0
-        for pick in picks[fit].sample(frac=1, random_state=rng).itertuples():
-            rows = np.flatnonzero(traces["signal"] == pick.signal)
-            x, y = (np.asarray(each[rows[0]], float) for each in (times, intensities))
-            new = spoil(x, y, pick, rng)
-            baseline = np.quantile(y, 0.2)
-            change = net_area(*new, pick, baseline) / net_area(x, y, pick, baseline) - 1
-            taken = any(pick.signal == other.signal or (other.serves and pick.run == other.run) for _, other in planted)
-            if abs(change) < LEAST_CHANGE or taken:
+    for done, (kind, spoil) in enumerate(kinds.items(), 1):
+        for pick in fitting(picks, spoil).sample(frac=1, random_state=rng).itertuples():
+            if any(pick.signal == other.signal or (other.serves and pick.run == other.run) for _, other in planted):
                 continue
-            for row in rows:
-                times[row], intensities[row] = new
+            own = traces[traces["signal"] == pick.signal]
+            named = own.index[(own["analyte"] == pick.analyte) & ((own["trace"] == pick.quantifier) | pick.serves)]
+            if kind in OF_ONE_TRACE:
+                own = own[own["copy"].isin(own.loc[named, "copy"])]
+            seed = rng.integers(2**32)
+            new = {row: spoiled_trace(spoil, *signals[row], pick, seed) for row in own.index}
+            if max((abs(new[row][1]) for row in named), default=0) < LEAST_CHANGE:
+                continue
+            for row, (signal, _) in new.items():
+                signals[row] = signal
             planted.append((kind, pick))
-            if (count := count + 1) == EACH:
+            if len(planted) >= PLANTED * done / len(kinds):
                 break
-    return traces.assign(time_s=times, intensity=intensities), planted
+    return traces.assign(time_s=[x for x, _ in signals], intensity=[y for _, y in signals]), planted
 
 
 def one_round(traces, picks, sheet, seed):
     """Return a row for each fault."""
     spoiled, planted = plant(traces, picks, np.random.default_rng(seed))
-    state = opened(spoiled.drop(columns="signal"), sheet)
+    state = opened(spoiled.drop(columns=["signal", "copy"]), sheet)
     rows = short_list(state)
     place = {item: at + 1 for at, row in enumerate(rows) for item in row["ids"]}
     areas = state.results()["net_area"]
@@ -153,16 +172,24 @@ def one_round(traces, picks, sheet, seed):
     return found
 
 
-def main(folder, method, sheet, *seeds):
+def main():
     """Print the tables."""
-    traces = read_traces(folder, options=ReadOptions(transitions=method))
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data")
+    parser.add_argument("--transitions")
+    parser.add_argument("--samples")
+    parser.add_argument("--seeds", type=int, nargs="+", default=range(100, 110))
+    given = parser.parse_args()
+    sheet = given.samples
+    traces = read_traces(given.data, options=ReadOptions(transitions=given.transitions)).reset_index(drop=True)
     state = opened(traces, sheet)
     rows = short_list(state)
     print(f"As it is: {len(rows)} rows, with {sum(row['count'] for row in rows)} of {len(state.groups)} picks.")
     signals = [hash((run, np.asarray(y).tobytes())) for run, y in zip(traces["run"], traces["intensity"], strict=True)]
-    traces["signal"] = pd.factorize(np.array(signals))[0]
+    traces["copy"] = pd.factorize(np.array(signals))[0]
+    traces["signal"] = traces.groupby(["run", "analyte"])["copy"].transform("max")
     picks = sound_picks(state, traces)
-    found = pd.DataFrame([row for seed in seeds or range(5) for row in one_round(traces, picks, sheet, int(seed))])
+    found = pd.DataFrame([row for seed in given.seeds for row in one_round(traces, picks, sheet, seed)])
     counts = {"planted": ("caught", "size"), "picked rightly": ("right", "sum"), "caught": ("caught", "sum")}
     print_table(found.groupby("seed").agg(**counts, rows=("rows", "max")).reset_index(), "By round")
     print_table(found.groupby("fault", sort=False).agg(**counts).reset_index(), "By kind of fault")
@@ -170,4 +197,4 @@ def main(folder, method, sheet, *seeds):
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main()

@@ -58,7 +58,7 @@ def quantify_analyte(peaks: Peaks, standard: Peaks | None, design: Design, setti
     ]
     samples = ~np.isin(design.sample_type, ("blank", "double_blank"))
     confirmed = confirmed_by_curve(peaks, calibration) & ~(peaks.confidence < limits.confidence)
-    review = np.where(samples & ~confirmed, peaks.reviews(limits.confidence), "")
+    review = np.where(samples & ~confirmed, peaks.reviews(responses.quantifiers, limits.confidence), "")
     flags = {
         "not_in_sheet": design.unlisted,
         "excluded": design.exclusion != "",

@@ -166,7 +166,7 @@ def check_internal_standard(
     if standard is not None and present.any():
         spoiled = np.array([any(name in flags for name in SPOILING_FLAGS) for flags in standard.flags])
         # Every result is divided by this area, so it is not enough that an undetected peak needs no review.
-        unsure = (standard.reviews(limits.confidence) != "") | ~standard.detected
+        unsure = (standard.reviews(responses.standard_quantifiers, limits.confidence) != "") | ~standard.detected
         doubtful = present & (spoiled | (unsure & ~clean_internal_standard(standard, responses, design, limits)))
         confidence = np.fmin.reduce(standard.confidence[present])
     rule = "no reason for review" + (f", and confidence {limits.confidence:g} or more" if limits.confidence else "")

@@ -23,18 +23,19 @@ def confirmed_by_curve(peaks: Peaks, calibration: Calibration) -> np.ndarray:
 
 
 def clean_internal_standard(standard: Peaks, responses: Responses, design: Design, limits: Limits) -> np.ndarray:
-    """Return the runs in which the internal standard is quantifiable, at its usual time and of its usual area.
+    """Return the runs in which the internal standard is quantifiable and at its usual time, and its doubt is harmless.
 
-    It was added to every run in a known amount, so a low confidence alone is then no doubt. Nor is sharing its peak
-    with an isomer, if the calibrators share it too.
+    It was added to every run in a known amount, so with its usual area a low confidence is no doubt. Nor is sharing
+    its peak with an isomer, whatever the area, if the calibrators share it too.
     """
     share = responses.standard_area / responses.spike / responses.usual_standard_area
-    usual = np.abs(share - 1) <= limits.internal_standard / 100
-    usual &= standard.detected & (np.fmax.reduce(standard.snr, axis=1) >= QUANTIFIABLE_SN)
+    seen = standard.detected & (np.fmax.reduce(standard.snr, axis=1) >= QUANTIFIABLE_SN)
+    usual = seen & (np.abs(share - 1) <= limits.internal_standard / 100)
     if usual.sum() < _FEWEST_TO_CONFIRM:
         return np.zeros(len(usual), bool)
-    usual &= np.abs(standard.apex_s - np.median(standard.apex_s[usual])) <= limits.retention_s
-    harmless = ["", *_LOW_CONFIDENCE]
-    if (usual & design.counts_as("standard") & (standard.review == BY_FLAG["unresolved"])).sum() >= _FEWEST_TO_CONFIRM:
-        harmless.append(BY_FLAG["unresolved"])
-    return usual & np.isin(standard.review, harmless) & ~(standard.confidence < limits.confidence)
+    seen &= np.abs(standard.apex_s - np.median(standard.apex_s[usual])) <= limits.retention_s
+    harmless = usual & np.isin(standard.review, ["", *_LOW_CONFIDENCE])
+    shared = standard.review == BY_FLAG["unresolved"]
+    if (seen & shared & design.counts_as("standard")).sum() >= _FEWEST_TO_CONFIRM:
+        harmless |= shared
+    return seen & harmless & ~(standard.confidence < limits.confidence)

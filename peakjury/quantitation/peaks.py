@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from peakjury.ensemble.chromatograms.questions import with_review
+from peakjury.ensemble.metamodel.review import INTERFERENCE
 
 ALL_TRACES = "sum"
 """As a sheet's ``quantifier``: the sum of all traces."""
@@ -101,10 +102,15 @@ class Peaks:
             max(columns["protein"], default=""),
         )
 
-    def reviews(self, least_confidence: float) -> np.ndarray:
-        """Return each run's ``review``, with one added for a peak that is less confident than the user allows."""
-        below = (self.review == "") & (self.confidence < least_confidence) & ~np.isnan(self.apex_s)
-        return np.where(below, f"The confidence is below your limit of {least_confidence:g}", self.review)
+    def reviews(self, quantifiers: np.ndarray, least_confidence: float) -> np.ndarray:
+        """Return each run's ``review``, with one added for a peak that is less confident than the user allows.
+
+        An interference in a qualifier changes no result, and is left to the check of the ion ratio.
+        """
+        spared = ~(self.robust_area < self.net_area)[:, quantifiers].any(axis=1)
+        review = np.where((self.review == INTERFERENCE) & spared, "", self.review)
+        below = (review == "") & (self.confidence < least_confidence) & ~np.isnan(self.apex_s)
+        return np.where(below, f"The confidence is below your limit of {least_confidence:g}", review)
 
     def quantifiers(self, named: str = "", partner: Sequence[str] = ()) -> np.ndarray:
         """Return which traces make up the area; none if ``named`` is not among them.

@@ -20,6 +20,7 @@ class Responses:
     """NaN where the run lacks the quantifier."""
     response: np.ndarray
     """0 where there is no peak; NaN where the quantifier or the internal standard is missing."""
+    standard_quantifiers: np.ndarray
     standard_area: np.ndarray
     usual_standard_area: float
     """The median over the standards and QCs or, without any, over the runs that were spiked."""
@@ -40,6 +41,7 @@ def measure_responses(peaks: Peaks, standard: Peaks | None, design: Design, limi
     quantifiers = peaks.quantifiers(design.quantifier)
     area = peaks.area(quantifiers)
     response = np.maximum(area, 0)
+    standard_quantifiers = np.zeros(0, bool)
     standard_area = np.full(len(area), np.nan)
     missing = np.zeros(len(area), bool)
     usual = np.nan
@@ -49,7 +51,8 @@ def measure_responses(peaks: Peaks, standard: Peaks | None, design: Design, limi
     spike = np.nan_to_num(amount / reference_median(amount, design, amount > 0, spiked_runs), nan=1.0)
     if standard is not None:
         names = [name for name, chosen in zip(peaks.traces, quantifiers, strict=True) if chosen]
-        standard_area = standard.area(standard.quantifiers(partner=names))
+        standard_quantifiers = standard.quantifiers(partner=names)
+        standard_area = standard.area(standard_quantifiers)
         usual = reference_median(standard_area / spike, design, standard_area > 0, spiked_runs)
     elif design.internal_standard:
         problem = f"its internal standard {design.internal_standard!r} is not in the data; correct the name"
@@ -65,7 +68,7 @@ def measure_responses(peaks: Peaks, standard: Peaks | None, design: Design, limi
         problem = "no run holds its quantifier's trace; correct its row in the method"
     if not quantifiers.any():
         problem = f"it has no trace {design.quantifier!r}; name one of {some(peaks.traces, 6)} as its quantifier"
-    return Responses(quantifiers, area, response, standard_area, usual, spike, missing, problem)
+    return Responses(quantifiers, area, response, standard_quantifiers, standard_area, usual, spike, missing, problem)
 
 
 def reference_median(values: np.ndarray, design: Design, usable: np.ndarray, fallback: np.ndarray) -> float:

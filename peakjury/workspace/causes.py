@@ -1,14 +1,14 @@
 """Why an analyst is asked to look at a pick: each cause with its sentence, and how urgent it is."""
 
-from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from peakjury.core.limits import QUANTIFIABLE_SN, STRONG_SN
+from peakjury.core.limits import AREA_TOLERANCE, QUANTIFIABLE_SN, STRONG_SN
 from peakjury.ensemble.locked import opinion
 from peakjury.ensemble.metamodel import review
 from peakjury.quantitation.design import Design
+from peakjury.workspace.outliers import FAR_OFF, Columns, Peers, if_rare, off_replicates, vanished
 
 
 class Cause(NamedTuple):
@@ -23,6 +23,7 @@ MISSING_STANDARD = "The internal standard is missing, so its analytes have no re
 ODD_STANDARD = "The internal standard's area is far from its usual one"
 UNSOUND_STANDARD = "The internal standard is not detected, cut short or saturated"
 FAILING_CURVE = "The calibration curve fails, so this may be the wrong peak"
+OFF_REPLICATES = "The result is far from those of the QC's other injections"
 OFF_NOMINAL = "The concentration is far from the nominal one"
 ION_RATIO = "The ion ratio is outside the limits"
 OTHER_WIDTH = "The peak is wider than in the other runs"
@@ -49,10 +50,11 @@ CAUSES = {
     OTHER_STORED_AREA: Cause(_EITHER, 6),
     FAILING_CURVE: Cause("If another peak is right, choose it and apply it to the other runs.", 8),
     OFF_NOMINAL: Cause("If the peak is right, accept it. You can also exclude the run, with a reason.", 4),
+    OFF_REPLICATES: Cause("Compare its peak, and its internal standard's, with theirs.", 7),
     ION_RATIO: Cause("Another compound may add to one of the transitions.", 8),
     OTHER_WIDTH: Cause("It may be merged with a neighbour, or be another compound.", 8),
     OTHER_TIME: Cause("It may be an isomer or another compound.", 7),
-    VANISHED: Cause("The peak may have moved out of its retention window.", 5),
+    VANISHED: Cause("The peak may have moved out of its retention window.", 4),
     ISOMER_VANISHED: Cause("The peaks may have shifted. Zoom out, and compare with a standard.", 8),
     IN_BLANK: Cause("Check whether this is the analyte's peak: contamination or carry-over.", 3),
     review.ENDS_EARLY: Cause("If the injection failed, exclude the run.", 9),
@@ -61,6 +63,7 @@ CAUSES = {
     review.BY_FLAG["unresolved"]: Cause("Choose each isomer's own peak.", 8),
     review.BY_FLAG["outside_window"]: Cause("If one of them is the analyte, choose it.", 3),
     review.BY_FLAG["fit_failed"]: Cause(_BOUNDARIES, 6),
+    review.INTERFERENCE: Cause("If it is the quantifier, narrow the peak or quantify with another transition.", 8),
     review.SECOND_PEAK: Cause(_BOUNDARIES, 7),
     review.BOUNDARIES: Cause(_BOUNDARIES, 4),
     review.OTHER_PEAK: Cause(_COMPARE, 6),
@@ -75,24 +78,10 @@ CAUSES = {
 }
 _UNFORESEEN = Cause(_COMPARE, 5)
 
-_FEWEST_PEERS = 6
-_MAD_TO_SD = 1.4826
-_OUTLYING = 4.5
-"""In robust standard deviations of the runs of the same kind."""
-_MOST_DEVIATIONS = 10
-"""That the least difference of width or time can count for, however alike the runs are."""
-_OTHER_WIDTH = np.log(1.1)
-_OTHER_TIME = 0.75
-"""In widths at half height."""
-_FAR_OFF_PERCENT = 30.0
-_RARE_SHARE = 0.1
-_MOST = 0.75
-_VANISHED_SHARE = 0.1
-"""Of the area that three in four samples exceed."""
+_USUAL_SCATTER = 0.4
+"""What a failed ion ratio counts for, if it does not stand out from those of the analyte's other runs."""
 _WEAK_URGENCY = 0.4
 """What a doubt counts for in a standard, and where the peak is not quantifiable or is below the calibrated range."""
-
-Columns = Mapping[str, np.ndarray]
 
 
 def cause_of(reason: str) -> Cause:
@@ -108,16 +97,21 @@ def reasons_of_analyte(picks: Columns, results: Columns, design: Design, misfit:
     flags = results["flags"]
     counts = design.counts_as("standard", "qc", "unknown")
     strong = counts & (picks["snr"] >= STRONG_SN)
-    weak = _flagged(flags, "below_range") | _flagged(flags, "below_lod") | ~(picks["snr"] >= QUANTIFIABLE_SN)
-    far_off = np.abs(results["accuracy"] - 100) > _FAR_OFF_PERCENT
-    in_range = ~weak & ~_flagged(flags, "above_range") & ~_flagged(flags, "no_range")
+    low = _flagged(flags, "below_range", "below_lod") & ~_flagged(flags, "saturated", "truncated", "ends_early")
+    weak = low | ~(picks["snr"] >= QUANTIFIABLE_SN)
+    bias = np.abs(results["accuracy"] / 100 - 1)
+    in_range = ~weak & ~_flagged(flags, "above_range", "no_range")
+    overloaded = design.counts_as("standard") & _flagged(flags, "above_range", "saturated")
+    peers = Peers(picks, design, strong & ~weak & ~overloaded, doubted=~(bias <= AREA_TOLERANCE))
     found = {
         FAILING_CURVE: _highest_standard(picks, design) & misfit,
-        ION_RATIO: _flagged(flags, "ion_ratio"),
-        **_outliers(picks, results["shift_s"], design, strong & ~weak),
-        VANISHED: counts & _vanished(picks, design, strong),
-        OFF_NOMINAL: _if_rare(counts & far_off & in_range & (not misfit)),
-        IN_BLANK: design.counts_as("blank", "double_blank") & (picks["detected"] == 1) & _in_blank(flags),
+        ION_RATIO: _off_ion_ratio(picks, results, peers),
+        OTHER_WIDTH: peers.wider(picks["width_s"], picks["end_s"] - picks["start_s"]),
+        OTHER_TIME: peers.shifted(results["shift_s"]),
+        OFF_REPLICATES: off_replicates(results["response"], design, strong),
+        VANISHED: counts & vanished(picks, design, strong),
+        OFF_NOMINAL: if_rare(counts & (bias > FAR_OFF) & in_range & (not misfit)),
+        IN_BLANK: _worst_blank(picks, flags, design),
     }
     reasons, urgency = most_urgent(np.where(counts, results["review"], ""), found)
     # A standard that is accurate, or that the curve has left out, harms no sample's result.
@@ -129,11 +123,12 @@ def reasons_of_standard(picks: Columns, flags: np.ndarray, design: Design) -> tu
     """Return the same for an internal standard, from the ``flags`` and the design of an analyte that it serves."""
     counts = design.counts_as("standard", "qc", "unknown", "blank")
     doubtful = counts & _flagged(flags, "internal_standard_doubtful")
+    peers = Peers(picks, design, counts & (picks["snr"] >= STRONG_SN), doubted=counts)
     found = {
         MISSING_STANDARD: counts & _flagged(flags, "internal_standard_missing"),
-        ODD_STANDARD: _if_rare(counts & _flagged(flags, "internal_standard_area")),
+        ODD_STANDARD: if_rare(counts & _flagged(flags, "internal_standard_area")),
         UNSOUND_STANDARD: doubtful & (picks["review"] == ""),
-        OTHER_WIDTH: _outliers(picks, picks["apex_s"], design, counts & (picks["snr"] >= STRONG_SN))[OTHER_WIDTH],
+        OTHER_WIDTH: peers.wider(picks["width_s"]),  # its boundaries may be its partner's
     }
     return most_urgent(np.where(doubtful, picks["review"], ""), found)
 
@@ -149,56 +144,29 @@ def most_urgent(of_picker: np.ndarray, found: Columns) -> tuple[np.ndarray, np.n
     return reasons, urgency
 
 
-def _flagged(flags: np.ndarray, name: str) -> np.ndarray:
-    return np.array([name in each for each in flags], bool)
+def _flagged(flags: np.ndarray, *names: str) -> np.ndarray:
+    raised = {each for each in set(flags) if any(name in each for name in names)}
+    return np.array([each in raised for each in flags], bool)
 
 
-def _if_rare(failed: np.ndarray) -> np.ndarray:
-    """A check that many runs fail points to the assay, and not to a peak. It stays among the checks of the batch."""
-    return failed & (failed.sum() <= max(1, _RARE_SHARE * len(failed)))
+def _off_ion_ratio(picks: Columns, results: Columns, peers: Peers) -> np.ndarray:
+    """Where many runs fail the check, the strongest of them shows why."""
+    failed = _flagged(results["flags"], "ion_ratio")
+    shown = if_rare(failed) | _only_largest(picks["snr"], failed)
+    return np.maximum(failed * peers.of_other_ion_ratio(results["ion_ratio"]), shown * _USUAL_SCATTER)
 
 
-def _in_blank(flags: np.ndarray) -> np.ndarray:
-    return _flagged(flags, "blank_signal") | _flagged(flags, "carry_over")
+def _worst_blank(picks: Columns, flags: np.ndarray, design: Design) -> np.ndarray:
+    """Mark the failing blank with the largest peak. One shows whether that peak is the analyte's."""
+    failing = design.counts_as("blank", "double_blank") & (picks["detected"] == 1)
+    return _only_largest(picks["net_area"], failing & _flagged(flags, "blank_signal", "carry_over"))
+
+
+def _only_largest(values: np.ndarray, among: np.ndarray) -> np.ndarray:
+    return among & (np.arange(len(among)) == np.argmax(np.where(among, values, -np.inf)))
 
 
 def _highest_standard(picks: Columns, design: Design) -> np.ndarray:
     """Mark the run that best shows which peak is the analyte's. A sample's largest peak may be an interference."""
     usable = design.counts_as("standard") & (design.nominal > 0) & ~_flagged(picks["flags"], "saturated")
-    highest = np.argmax(np.where(usable, design.nominal / design.dilution, 0))
-    return usable & (np.arange(len(usable)) == highest)
-
-
-def _kinds_of_run(design: Design, usable: np.ndarray) -> list[np.ndarray]:
-    """Return the runs that are compared with each other. A sample's matrix moves and widens its peaks."""
-    kinds = [usable & (design.sample_type == "unknown"), usable & (design.sample_type != "unknown")]
-    return [kind for kind in kinds if kind.sum() >= _FEWEST_PEERS]
-
-
-def _outliers(picks: Columns, shift_s: np.ndarray, design: Design, usable: np.ndarray) -> dict[str, np.ndarray]:
-    found = {reason: np.zeros(len(usable)) for reason in (OTHER_WIDTH, OTHER_TIME)}
-    for kind in _kinds_of_run(design, usable & (picks["width_s"] > 0) & np.isfinite(shift_s)):
-        width = picks["width_s"][kind]
-        span = picks["end_s"][kind] - picks["start_s"][kind]
-        wider = np.maximum(*(_deviations(np.log(each), _OTHER_WIDTH) for each in (width, span)))
-        off = np.abs(_deviations(shift_s[kind], _OTHER_TIME * float(np.median(width))))
-        for reason, deviations in ((OTHER_WIDTH, wider), (OTHER_TIME, off)):
-            outlying = _if_rare(deviations > _OUTLYING)
-            found[reason][kind] = outlying * (1 - _OUTLYING / np.maximum(deviations, _OUTLYING) / 2)
-    return found
-
-
-def _deviations(values: np.ndarray, least: float) -> np.ndarray:
-    """Return how many robust standard deviations each value is above the median; 0 within ``least`` of it."""
-    off = values - np.median(values)
-    spread = max(_MAD_TO_SD * float(np.median(np.abs(off))), least / _MOST_DEVIATIONS)
-    return np.where(np.abs(off) > least, off / spread, 0)
-
-
-def _vanished(picks: Columns, design: Design, strong: np.ndarray) -> np.ndarray:
-    """Mark the few samples and QCs with next to no peak, where three in four have a strong one."""
-    samples = design.counts_as("unknown", "qc") & ~np.isnan(picks["net_area"])
-    if samples.sum() < _FEWEST_PEERS or strong[samples].mean() < _MOST:
-        return np.zeros(len(samples), bool)
-    small = picks["net_area"] < _VANISHED_SHARE * np.quantile(picks["net_area"][samples], 1 - _MOST)
-    return _if_rare(samples & small & (picks["detected"] != 1))
+    return _only_largest(design.nominal / design.dilution, usable)

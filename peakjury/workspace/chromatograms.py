@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from peakjury.core.errors import Messages, recorded
+from peakjury.core.limits import STRONG_SN
 from peakjury.core.parallel import Workers
 from peakjury.ensemble.chromatograms.picker import StudyPicker
 from peakjury.ensemble.chromatograms.study import Study
@@ -30,6 +31,7 @@ from peakjury.workspace.causes import (
     reasons_of_standard,
 )
 from peakjury.workspace.group_decisions import GROUP, Decision, GroupDecisions
+from peakjury.workspace.outliers import run_widths
 from peakjury.workspace.revisions import Revisions
 from peakjury.workspace.stored_peaks import StoredPeaks
 
@@ -165,6 +167,11 @@ class Chromatograms:
         self.amounts = Amounts(with_method(self.runs.method, self._first_traces), sheet, settings)
         self.injection = pd.Index(self.amounts.runs).get_indexer(self.run_names)
         """Per run: its place in the order of injection."""
+        strong = (self.picks["snr"] >= STRONG_SN) & (self.picks["width_s"] > 0)
+        self._run_width = np.ones(len(self.amounts.runs))
+        """In the order of injection."""
+        widths = np.where(strong, self.picks["width_s"], np.nan)
+        self._run_width[self.injection] = run_widths(widths, self.run, self.analyte)
         self.judge(self.analyte_names)
 
     def trace_picks(self, decisions: pd.DataFrame) -> pd.DataFrame:
@@ -307,7 +314,7 @@ class Chromatograms:
         """Return the reasons and their urgency, in the order of injection."""
         amounts = self.amounts
         own = self.items_of(analyte)
-        picks = {}
+        picks = {"run_width": self._run_width}
         for name in _JUDGED:
             picks[name] = np.full(len(amounts.runs), "" if name in WORDS else np.nan, self.picks[name].dtype)
             picks[name][self.injection[self.run[own]]] = self.picks[name][own]

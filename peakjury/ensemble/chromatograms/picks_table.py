@@ -17,7 +17,7 @@ from peakjury.ensemble.chromatograms.measurement import INTENSITIES, measure_amo
 from peakjury.ensemble.chromatograms.overlaps import deconvolve
 from peakjury.ensemble.chromatograms.study import Study
 from peakjury.ensemble.metamodel.choice import Results
-from peakjury.ensemble.metamodel.review import REVIEWS, Evidence, unjudged
+from peakjury.ensemble.metamodel.review import INTERFERENCE, REVIEWS, Evidence, unjudged
 
 TIMES = ("apex_s", "start_s", "end_s")
 _DIGITS = 7
@@ -159,7 +159,7 @@ def tabulate(
 
 
 def _interference(found: dict[str, np.ndarray], keys: Columns, group: np.ndarray, options: PickOptions) -> np.ndarray:
-    """Return the area of each row that is another compound's, and flag its pick in ``found``."""
+    """Return the area of each row that is another compound's, and mark its pick for review in ``found``."""
     transitions = Transitions(*(found.pop(each.name) for each in fields(Transitions)))
     first = offsets_of(transitions.count)[:-1] if options.per_trace else slice(None)
     if options.across_runs:
@@ -167,7 +167,10 @@ def _interference(found: dict[str, np.ndarray], keys: Columns, group: np.ndarray
         typical = (found["rank"] == 1) & (found["detected"] > 0)
         transitions = by_usual_ratios(transitions, analyte, typical[first])
     of_pick = transitions.excess_by_pick()
-    found["flags"] |= np.repeat(of_pick > 0, transitions.count if options.per_trace else 1) * flag("interference")
+    interfered = np.repeat(of_pick > 0, transitions.count if options.per_trace else 1)
+    found["flags"] |= interfered * flag("interference")
+    unasked = (found["review"] == 0) & (found["flags"] & flag("manual") == 0)
+    found["review"][interfered & unasked & (found["rank"] == 1) & (found["detected"] > 0)] = REVIEWS.index(INTERFERENCE)
     return transitions.excess if options.per_trace else of_pick
 
 

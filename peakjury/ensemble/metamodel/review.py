@@ -37,6 +37,7 @@ OTHER_COMPOUND = "The peak may be noise or another compound"
 SECOND_PEAK = "The boundaries take in a second peak"
 BOUNDARIES = "The boundaries are uncertain"
 STRONG_SIGNAL = "Not detected, but the traces hold a strong peak"
+INTERFERENCE = "One transition holds another compound too"
 ENDS_EARLY = "The run ends earlier than the others, so the peak may be missing or cut short"
 REVIEWS = (
     *CONFLICTS,
@@ -48,6 +49,7 @@ REVIEWS = (
     SECOND_PEAK,
     BOUNDARIES,
     STRONG_SIGNAL,
+    INTERFERENCE,
 )
 
 
