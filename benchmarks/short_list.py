@@ -20,8 +20,9 @@ from peakjury.cli.printing import print_table
 from peakjury.core.limits import AREA_TOLERANCE
 from peakjury.core.parallel import Workers
 from peakjury.formats.tables.table import write_table
-from peakjury.workspace.desk import Desk, DeskOptions
+from peakjury.workspace.desk import Desk
 from peakjury.workspace.folder import Folder
+from peakjury.workspace.sessions import DeskOptions
 from peakjury.workspace.short_list import short_list
 
 PLANTED = 30

@@ -5,57 +5,31 @@ import secrets
 import threading
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from peakjury.core.errors import InputError, log, recorded, some
-from peakjury.core.kind import Kind
-from peakjury.core.parallel import Workers
-from peakjury.ensemble.chromatograms.baselines import BaselineChoice, warn_of_unused
-from peakjury.ensemble.chromatograms.picks_table import PickOptions
-from peakjury.ensemble.inputs import Inputs, recognise
-from peakjury.ensemble.locked.method import OF_LISTS
 from peakjury.ensemble.model import Model
-from peakjury.ensemble.picking import model_for
 from peakjury.formats.context import Findings, reading
-from peakjury.formats.detect import format_of
-from peakjury.formats.options import ReadOptions
-from peakjury.quantitation.locked_curves import locked_settings
 from peakjury.quantitation.locking.workflow import record_search
-from peakjury.quantitation.settings import Settings
-from peakjury.quantitation.sheet import SampleSheet, read_sample_sheet
 from peakjury.workspace.chromatogram_session import RESULTS, ChromatogramSession
-from peakjury.workspace.chromatograms import Chromatograms, Runs
-from peakjury.workspace.differences import counted, differing_results
-from peakjury.workspace.editing import Editing, saved_limits
+from peakjury.workspace.editing import Editing
 from peakjury.workspace.folder import ANNOTATIONS, LOG, MODEL, ROLES, SUBFOLDER, Contents, Folder, Stamp, stamp
-from peakjury.workspace.group_decisions import GroupDecisions
 from peakjury.workspace.history import History, Step
 from peakjury.workspace.jobs import Job, explain, in_background
 from peakjury.workspace.journal import Entry, write_entries
 from peakjury.workspace.learning import Learning, Session, register
 from peakjury.workspace.locking import Proposal
 from peakjury.workspace.messages import Request, Retracing, Setting
-from peakjury.workspace.peak_lists import PeakListSession
 from peakjury.workspace.revisions import Outdated
+from peakjury.workspace.sessions import DeskOptions, changed_roles, hand_over, make_session
 from peakjury.workspace.watch import Watch
 
 _LOOK_EVERY_S = 2.0
 _MOST_NOTES = 50
 _EXPORT_WAITS_S = 120
-
-
-@dataclass(frozen=True)
-class DeskOptions:
-    """What ``open_folder`` was given."""
-
-    reading: ReadOptions
-    baseline: BaselineChoice
-    workers: Workers
-    name: str
-    track: bool
 
 
 class Desk:
@@ -344,15 +318,14 @@ class Desk:
                 roles = " and the ".join(ROLES[role] for role in contents.unclear)
                 log.info("The page asks which file holds the %s.", roles)
                 return
-            changed = {role for role in ROLES if contents.version(role) != old.version(role)} - {"earlier"}
-            if contents.data != old.data or "earlier" in contents.taken or contents.unreadable != old.unreadable:
-                changed.add("data")
+            changed = changed_roles(old, contents)
             if self.session and not changed:
                 with self.lock:
                     self.loaded = replace(self.loaded, said=contents.said)
                 return
             with recorded() as said:
-                session = self._session(contents, changed)
+                session, fault = make_session(self.folder, self.options, contents, changed, self.session, self.history)
+            self.problems["sheet"] = fault and f"There are no concentrations until this is mended: {fault}"
         if isinstance(session, ChromatogramSession):
             said = session.state.runs.said + said
             session.state.said = contents.said + said
@@ -363,78 +336,10 @@ class Desk:
                 self.catch_up()
             session.catch_up(logged=False)  # with the decisions that were made meanwhile
             if isinstance(session, ChromatogramSession) and isinstance(self.session, ChromatogramSession):
-                self._hand_over(self.session.state, session.state, changed)
+                hand_over(self.session.state, session.state, changed, self.history)
             self.session = session
             self.generation = secrets.token_hex(8)
             self.loaded = contents
             self.notes = said.warnings[:_MOST_NOTES]
         unused = contents.unused(self.folder.path)
         log.info(f"Took {contents.in_words()}." + f" Left out {some(unused)}." * bool(unused))
-
-    def _hand_over(self, old: Chromatograms, new: Chromatograms, changed: set[str]) -> None:
-        """Keep a limit that was set meanwhile, and say which results the folder's change has moved."""
-        is_free = not (old.runs.source.locked or new.runs.source.locked)
-        if is_free and new.amounts.settings.limits != old.amounts.settings.limits:
-            new.amounts.take_limits(old.amounts.settings.limits)
-            new.rejudge(new.analyte_names)
-        said = [f"the {ROLES[role]} has changed" for role in ROLES if role in changed]
-        for noun, before, after in (
-            ("run", old.run_names, new.run_names),
-            ("analyte", old.analyte_names, new.analyte_names),
-        ):
-            for deed, names in (("added", set(after) - set(before)), ("removed", set(before) - set(after))):
-                said += [f"{counted(len(names), noun)} {deed} ({some(sorted(names))})"] * bool(names)
-        words = "The folder was read again: " + ("; ".join(said) or "its files have changed")
-        self.history.tell(words, differing_results(old.results(), new.results()), unasked=True)
-
-    def _session(self, contents: Contents, changed: set[str]) -> Session:
-        taken = contents.taken
-        options = replace(self.options.reading, transitions=taken.get("transitions"))
-        if locked := taken.get("locked"):
-            options = replace(options, **OF_LISTS)
-        baseline = "auto" if locked else self.options.baseline
-        workers = self.options.workers
-        with reading(options, check=False) as context:
-            if baseline != self.options.baseline:
-                log.warning("--baseline has no effect: the locked method settles each analyte's baseline.")
-            source = recognise(list(contents.data), options, locked=locked)
-            model = model_for(source.kind, taken.get("model"))
-            if source.kind != Kind.CHROMATOGRAM:
-                return self._peak_list_session(source, model, taken.get("earlier"))
-            old = self.session.state if isinstance(self.session, ChromatogramSession) else None
-            same_runs = changed.isdisjoint({"data", "transitions", "locked"})
-            runs = old.runs if old and same_runs else Runs.read(source, workers)
-            sheet, fault = _sheet_or_fault(taken.get("samples"))
-            runs = runs.in_order(sheet.stated_order() if sheet else {})
-            if old and runs.study is old.runs.study and "model" not in changed:
-                picker = old.picker
-            else:
-                picker = runs.source.picker(runs.study, model, PickOptions(baseline=baseline))
-            warn_of_unused(baseline, runs.study.keys["analyte"])
-            decisions = GroupDecisions(self.folder, runs.study.keys, taken.get("earlier"))
-            state = Chromatograms(runs, picker, decisions)
-            settings = locked_settings(source.locked) if source.locked else Settings(limits=saved_limits(self.folder))
-            try:
-                state.take_sheet(sheet, settings)
-            except InputError as error:  # peaks can be reviewed while the sheet is being mended
-                fault = str(error)
-                state.take_sheet(None, settings)
-            self.problems["sheet"] = fault and f"There are no concentrations until this is mended: {fault}"
-            context.warn_of_unused()
-        return ChromatogramSession(state, self.history)
-
-    def _peak_list_session(self, source: Inputs, model: Model, earlier: str | None) -> PeakListSession:
-        try:
-            return PeakListSession(source, model, self.options.workers, self.folder, earlier)
-        except InputError as error:
-            if not format_of(source.items[0]).may_be_spectra:
-                raise
-            raise InputError(f"{error} For chromatograms from these scans, add a transition list.") from None
-
-
-def _sheet_or_fault(path: str | None) -> tuple[SampleSheet | None, str]:
-    """Return the sample sheet, if there is one, or else what is wrong with it."""
-    try:
-        return (read_sample_sheet(path) if path else None), ""
-    except InputError as error:
-        return None, str(error)

@@ -99,10 +99,11 @@ def open_folder(
     import uvicorn
 
     from peakjury.workspace.claim import claim
-    from peakjury.workspace.desk import Desk, DeskOptions
+    from peakjury.workspace.desk import Desk
     from peakjury.workspace.folder import Folder
     from peakjury.workspace.guard import HOST, Guard
     from peakjury.workspace.server import make_app
+    from peakjury.workspace.sessions import DeskOptions
 
     token = secrets.token_urlsafe(24)
     with ExitStack() as stack:
