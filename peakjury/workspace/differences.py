@@ -16,7 +16,7 @@ _MOST_SHOWN = 500
 
 
 def differing_results(before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
-    """Return a row for each result that both tables have and that differs, the largest change first.
+    """Return a row for each result that both tables have and that differs: the largest change first, and noise last.
 
     Both have ``run, analyte, apex_s, net_area, detected, response, concentration``, as ``Chromatograms.results`` and
     the results of ``quantify`` do. Those figures come back with ``_before`` and ``_after``. ``own_peak`` says whether
@@ -40,7 +40,8 @@ def differing_results(before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame
             change = np.where(differs[name], np.where(np.isnan(percent), np.inf, percent), change)
     own_peak = np.any([differs[name] for name in _OF_PEAK], axis=0)
     rows = np.flatnonzero(np.any(list(differs.values()), axis=0))
-    rows = rows[np.lexsort((-np.abs(change[rows]), ~own_peak[rows]))]
+    is_noise = (columns["detected_before"] != 1) & (columns["detected_after"] != 1)
+    rows = rows[np.lexsort((-np.abs(change[rows]), ~own_peak[rows], is_noise[rows]))]
     columns |= {"own_peak": own_peak, "change": change}
     return pd.DataFrame({name: column[rows] for name, column in columns.items()})
 
