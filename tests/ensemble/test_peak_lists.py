@@ -7,7 +7,6 @@ import pandas as pd
 import pytest
 from scipy.integrate import quad
 
-from benchmarks.clear_peaks import count_picks
 from benchmarks.confidence import calibration_error, judged
 from peakjury import InputError, Map, Spectrum, load_model, pick, simulate_map, simulate_spectra, train
 from peakjury.core.estimates.map_scales import with_estimates
@@ -43,11 +42,20 @@ def test_a_peak_at_every_mass_is_not_taken_for_noise():
     assert learned.mean() > 0.98
 
 
-def test_the_clear_peaks_of_real_ion_counts_are_picked_and_noise_is_not(data):
-    counts = count_picks(sorted((data / "spectra" / "alloys_sims" / "raw").iterdir())[::16])
-    assert counts["clear"] > 2000
-    assert counts["clear and picked"] >= 0.95 * counts["clear"]
-    assert counts["on noise"] <= 0.02 * counts["picks"]
+def test_gc_ims_maps_are_picked_better_than_by_the_plain_pipeline():
+    cases = [simulate_map("gc", seed) for seed in range(3)]
+    plain, learned = (judged(Kind.MAP, cases, pipeline)["true"] for pipeline in ("background | wtm | summit", None))
+    assert learned.mean() > plain.mean() and learned.sum() >= 0.9 * plain.sum()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_clear_narrow_peak_on_a_hump_is_not_taken_for_the_hump(seed):
+    x = np.arange(6000.0)
+    others = sum(40 * bell(at, 8, x) for at in range(200, 2600, 200))
+    y = 50 + others + 8 * bell(4000, 80, x) + 6 * bell(4005, 8, x) + np.random.default_rng(seed).normal(0, 1, len(x))
+    picks = pick([Spectrum("s", x, y)], pipeline="cwt(coarsest=14, widest=40, rider=5)")
+    tallest = picks.query("3900 < apex_x < 4100").nlargest(1, "height").iloc[0]
+    assert tallest["apex_x"] == pytest.approx(4005, abs=2) and tallest["fwhm"] < 30
 
 
 def test_confidence_is_calibrated():

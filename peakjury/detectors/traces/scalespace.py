@@ -16,6 +16,9 @@ from peakjury.core.signals.traces import Traces
 _FINEST_POINTS = 0.7
 _SURE = 15.0
 """The S/N from which a finer scale is preferred, for a peak's centre and width, to the scale of its best S/N."""
+_CLEAR = 6.0
+_NARROWER = 2.0
+"""A line that has that S/N where it is so many times narrower is a narrow peak, on a hump or in a cluster."""
 _DIP = 1.4
 """How much noisier the depth of a dip is than one coefficient."""
 _EXTENT = 3.0
@@ -140,6 +143,16 @@ def _describe(line: np.ndarray, row: np.ndarray, at: int, scale: float) -> None:
 
 
 @kernel
+def _take_if_narrow(line: np.ndarray, row: np.ndarray, at: int, scale: float, strength: float) -> None:
+    """Describe a line at this scale, and forget its S/N at coarser ones, if those saw something much broader."""
+    finer = line.copy()
+    _describe(finer, row, at, scale)
+    if _NARROWER * (finer[_LEFT] + finer[_RIGHT]) < line[_LEFT] + line[_RIGHT]:
+        line[:] = finer
+        line[_STRENGTH] = strength
+
+
+@kernel
 def _summit(line: np.ndarray, padded: np.ndarray, margin: int) -> float:
     """Return where the smoothed slope crosses zero near a line, which is a skewed peak's true apex.
 
@@ -232,6 +245,8 @@ def _follow(
                 found = lines[taken[at] - 1]
                 if strength >= min(0.8 * found[_STRENGTH], _SURE):
                     _describe(found, row, at, scale)
+                elif strength >= _CLEAR:
+                    _take_if_narrow(found, row, at, scale, strength)
                 found[_STRENGTH] = max(found[_STRENGTH], strength)
                 found[_LENGTH] += 1
             for line in range(first, count):
