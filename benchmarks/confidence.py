@@ -1,7 +1,7 @@
 """The bundled models of spectra, maps and peak tables, on simulations that they were not built from.
 
 Run ``python benchmarks/confidence.py [spectrum] [map] [peak-table]``. Each is set beside the kind's default pipeline
-with no learned confidence, which is how models without one pick.
+with no learned confidence, which is how models without one pick, and beside each single pipeline with it.
 """
 
 import sys
@@ -62,10 +62,13 @@ def report(kind):
     """Print F and the calibration error for each condition, and for all together."""
     known, model = every_peak(kind), bundled_model(kind)
     plain, learned, peaks = {}, {}, {}
+    singles = {spec: [] for spec in (known.default_pipeline, *map(str, model.portfolio))}
     for condition in {Kind.SPECTRUM: SPECTRA, Kind.MAP: RECIPES, Kind.PEAK_TABLE: CHROMATOGRAMS}[kind]:
         prepared = [(known.prepare(measurement), truth) for measurement, truth in cases_of(kind, condition)]
         plain[condition] = pd.concat(candidates_of(kind, *case, None) for case in prepared)
         learned[condition] = pd.concat(candidates_of(kind, *case, choose_pipeline(model, case[0])) for case in prepared)
+        for spec, parts in singles.items():
+            parts += [candidates_of(kind, *case, spec) for case in prepared]
         peaks[condition] = sum(len(truth) for _, truth in prepared)
     plain["all"], learned["all"], peaks["all"] = pd.concat(plain), pd.concat(learned), sum(peaks.values())
     rows = {}
@@ -80,6 +83,9 @@ def report(kind):
             "error, picks": calibration_error(picks),
         }
     print(f"\n{kind}\n{pd.DataFrame(rows).T.round(3).to_string()}")
+    for spec, parts in singles.items():
+        true = pd.concat(parts).query(f"confidence >= {model.confidence.least}")["true"]
+        print(f"F of {spec} alone, with the learned confidence: {2 * true.sum() / (peaks['all'] + len(true)):.3f}")
 
 
 if __name__ == "__main__":

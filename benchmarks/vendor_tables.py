@@ -1,7 +1,7 @@
 """Peak tables beside those of three vendors' programs. Prints figures of docs/spectra.md, and plots each difference.
 
-A vendor's peak counts if its area is over 1% of the largest of its run. It agrees if one pick lies at its apex, and that
-pick's net area is within 10% after one factor for the whole set's units.
+A vendor's peak counts if its area is over 1% of the largest of its run. It agrees if one pick lies at its apex, with a
+net area within 10% after one factor for the whole set's units.
 
     python benchmarks/vendor_tables.py DATA_FOLDER LADDER_FOLDER [PLOT.png]
 """
@@ -42,7 +42,7 @@ def ladder(folder):
 
 
 def chemstation(data):
-    """Likewise, with the signal whose areas between the vendor's boundaries are most nearly in proportion to the table's.
+    """Likewise, with the signal whose areas between the vendor's boundaries best fit the table's.
 
     The signals begin 2.4 s before the injection, and the table counts its times from their first point.
     """

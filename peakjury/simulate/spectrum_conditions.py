@@ -183,6 +183,8 @@ def _comb(rng: np.random.Generator) -> _Drawn:
     mass = np.arange(np.ceil(lightest) + 1, heaviest - 1)
     mass = mass[rng.random(len(mass)) < rng.uniform(0.6, 1.4)]
     mass = mass + rng.normal(0, 0.02, len(mass))
+    if rng.random() < 0.4:  # clusters with other mass defects, so that the gaps are uneven
+        mass = mass + rng.uniform(-0.2, 0.2, len(mass))
     along = (mass - lightest) / masses
     tallest = _between(rng, 300, 3e5)
     envelope = tallest * _between(rng, 3 / tallest, 0.3) ** along

@@ -10,6 +10,7 @@ from scipy import ndimage
 
 from peakjury.core.estimates.neighbours import nearest_taller
 from peakjury.core.estimates.spectrum_profile import WIDTH, Profile
+from peakjury.core.estimates.spectrum_variance import count_size
 from peakjury.core.numerics.convolve import mexican_hat
 from peakjury.core.numerics.stats import FWHM_PER_SIGMA
 
@@ -31,6 +32,9 @@ _SPACINGS = 25
 _EVEN_PERCENT = 35
 _EVEN = 0.02
 """Of so many changes of the gap, that percentile is taken, since a comb has holes. Less than this is quite even."""
+_TOP = np.array([-0.6, 0.0, 0.6])
+_FLANK = np.arange(1.0, 5.0)
+"""Where a candidate's top and valleys are read, in half widths from its apex."""
 _TINY = 1e-12
 
 FEATURES = (
@@ -41,7 +45,7 @@ FEATURES = (
     "likeness", "likeness_wide", "top_share", "lesser_drop", "greater_drop", "drop_snr", "net_share",
     "taller_distance", "taller_distance_by_law", "taller_ratio", "taller_dip", "taller_dip_snr", "nearest_distance",
     "zero_distance", "cliff", "measured_share", "measured_around", "end_distance",
-    "share_of_tallest", "place", "counted", "uneven_spacing",
+    "share_of_tallest", "place", "counted", "uneven_spacing", "counted_rise",
 )  # fmt: skip
 
 
@@ -94,6 +98,7 @@ def candidate_features(profile: Profile, picks: pd.DataFrame) -> pd.DataFrame:
         "uneven_spacing": uneven_spacing(picks["apex_x"].to_numpy()),
         "place": apex / max(points[-1], 1),
     }
+    features["counted_rise"] = _counted_rise(profile, picks)
     features |= _sampling_features(profile, picks["apex_x"].to_numpy(), width * step)
     return pd.DataFrame(features, picks.index)[list(FEATURES)]
 
@@ -109,6 +114,27 @@ def uneven_spacing(apex: np.ndarray) -> np.ndarray:
         return np.zeros(len(apex))
     usual = ndimage.percentile_filter(np.pad(change, 1, mode="edge"), _EVEN_PERCENT, _SPACINGS, mode="reflect")
     return np.log(np.clip(usual, _EVEN, 1))[np.argsort(order)]
+
+
+def _counted_rise(profile: Profile, picks: pd.DataFrame) -> np.ndarray:
+    """Return the deviations of counting noise by which each candidate's channels rise above the higher of its valleys.
+
+    Unlike the wavelet's coefficient, this is not lessened by neighbours. It is 0 unless the intensities are counts.
+    """
+    assert profile.source is not None
+    x = profile.source.x
+    y = profile.source.intensity
+    if not (count := count_size(y)):
+        return np.zeros(len(picks))
+    apex = np.rint(np.interp(picks["apex_x"], x, np.arange(len(x)))).astype(np.int64)
+    half = np.maximum(picks["fwhm"].to_numpy() / np.gradient(x)[apex] / 2, 1.0)
+
+    def beside(half_widths: np.ndarray) -> np.ndarray:
+        return y[np.clip(np.rint(apex[:, None] + half[:, None] * half_widths).astype(np.int64), 0, len(y) - 1)] / count
+
+    top = beside(_TOP).max(axis=1)
+    valley = np.maximum(beside(-_FLANK).min(axis=1), beside(_FLANK).min(axis=1))
+    return _squash((top - valley) / np.sqrt(top + valley + 1))
 
 
 def count_broad_peaks(profile: Profile) -> int:
