@@ -108,7 +108,7 @@ def standards_of(areas: Areas, sheet: SampleSheet) -> dict[str, str]:
 
 def correct(areas: Areas, runs: Runs, standards: Mapping[str, str], earlier: Reference | None = None) -> Corrected:
     """Normalise a table. With ``earlier``, whose analytes come first in the table, bring it to that study's level."""
-    measured = areas.values.reindex(runs.names).to_numpy()
+    measured = np.ascontiguousarray(areas.values.reindex(runs.names))
     analytes = list(areas.values.columns)
     serving = set(standards.values())
     is_standard = np.array([name in serving and not standards.get(name) for name in analytes])
@@ -127,7 +127,7 @@ def correct(areas: Areas, runs: Runs, standards: Mapping[str, str], earlier: Ref
     own = Qcs(runs.position[pooled], batch[pooled], logs - level)
     trend = fit_trend(own if earlier is None else _after(earlier.qcs, own), runs.position, batch)
     flags |= _hold_beyond_qcs(trend.curve, batch, pooled, np.isfinite(logs)) * ~is_standard
-    normalised = ratio * np.exp(-trend.curve)
+    normalised = ratio / np.exp(trend.curve)
     reference = Reference(analytes, [standards.get(name, "") for name in analytes], level, own)
     left_out = trend.left_out[len(trend.left_out) - len(pooled) :]
     beside = areas.standard_areas
@@ -168,26 +168,27 @@ def warn_of_flags(study: Corrected, analytes: np.ndarray) -> None:
 
 def _standard_areas(areas: Areas, runs: Runs, standards: Mapping[str, str]) -> np.ndarray:
     """Return [run, analyte]: 1 where the analyte has no internal standard, and NaN where the run lacks it."""
-    table = areas.values.reindex(runs.names)
-    beside = pd.DataFrame() if areas.standard_areas is None else areas.standard_areas.reindex(runs.names)
-    divisor = np.ones(table.shape)
     pooled = runs.kind == POOLED_QC
-    for at, analyte in enumerate(table.columns):
+    beside = pd.DataFrame() if areas.standard_areas is None else areas.standard_areas.dropna(axis="columns", how="all")
+    in_order = areas.values.index.get_indexer(runs.names)
+    beside = beside.reindex(runs.names)
+    divisor = np.ones(areas.values.shape[::-1])
+    for at, analyte in enumerate(areas.values.columns):
         name = standards.get(analyte, "")
         if not name:
             continue
-        if analyte in beside and name == areas.standards.get(analyte) and beside[analyte].notna().any():
+        if analyte in beside and name == areas.standards.get(analyte):
             area = beside[analyte].to_numpy()
-        elif name in table:
-            area = table[name].to_numpy()
+        elif name in areas.values:
+            area = areas.values[name].to_numpy()[in_order]
         else:
             raise InputError(
                 f"The internal standard {name!r} of {analyte!r} is not in the table. Correct its name, or give "
                 f"{analyte!r} the internal standard 'none' in the sample sheet."
             )
         usual = np.median(area[pooled & (area > 0)]) if (pooled & (area > 0)).any() else 0.0
-        divisor[:, at] = np.where(area > usual * Limits.blank_internal_standard / 100, area, np.nan)
-    return divisor
+        divisor[at] = np.where(area > usual * Limits.blank_internal_standard / 100, area, np.nan)
+    return divisor.T
 
 
 def _outlying(own: Qcs, earlier: Reference | None) -> np.ndarray:

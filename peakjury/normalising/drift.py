@@ -6,16 +6,13 @@ and all analytes share its matrices, so many degrees of smoothness can be tried 
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import reduce
 from itertools import product
-from operator import add
 
 import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.linalg import cho_solve
+from scipy.linalg import inv
 from scipy.special import softmax
-from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, Kernel, Matern
 
 NONE = "none"
@@ -43,6 +40,9 @@ _MEDIAN_DIFFERENCE = 0.954
 _NEIGHBOURS = 2
 """On each side."""
 _TINY = 1e-12
+"""Smaller covariances and shares count as 0, because arithmetic near underflow is slow."""
+_IN_CACHE = 2**16
+"""So many numbers are worked on at once."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,48 +107,68 @@ def fit_trend(qcs: Qcs, position: np.ndarray, batch: np.ndarray) -> Trend:
         return Trend(correction, curve, left_out)
     known = np.column_stack([qcs.position, qcs.batch])
     wanted = np.column_stack([position, batch])
+    deviation = qcs.deviation[:, tested]
     for name, kernels, variances in _candidates(qcs.spacing()):
-        sums = [reduce(add, (kernels[at] * own[at] for at in np.flatnonzero(own))) for own in variances]
-        fits = [leave_out(kernel, known, qcs.deviation[:, tested]) for kernel in sums]
-        shares = softmax([_log_likelihood(errors) for _, errors in fits], axis=0)
-        errors = reduce(add, (share * own for share, (_, own) in zip(shares, fits, strict=True)))
+        covariances = np.array([_covariance(kernel, known, known) for kernel in kernels])
+        fits = [leave_out(np.tensordot(own, covariances, 1), deviation) for own in variances]
+        shares = softmax([_log_likelihood(errors) for _, errors in fits], axis=0).astype(np.float32)
+        shares[shares < _TINY] = 0.0
+        errors = sum(share * own for share, (_, own) in zip(shares, fits, strict=True))
         helps = _log_likelihood(errors) > _log_likelihood(left_out[:, tested]) + _LEAST_EVIDENCE
         chosen = tested[helps]
         correction[chosen] = name
         left_out[:, chosen] = errors[:, helps]
-        fitted = np.zeros((len(position), len(chosen)))
+        fitted = np.zeros((len(position), len(chosen)), np.float32)
         for kernel, variance in zip(kernels, variances.T, strict=True):
-            weights = reduce(add, (variance[at] * shares[at] * fits[at][0] for at in np.flatnonzero(variance)))
-            fitted += kernel(wanted, known) @ weights[:, helps]
+            weights = sum(variance[at] * shares[at] * fits[at][0] for at in np.flatnonzero(variance))
+            fitted += np.matmul(_covariance(kernel, wanted, known), weights[:, helps], dtype=np.float32)
         curve[:, chosen] = fitted
     return Trend(correction, curve, left_out)
 
 
-def leave_out(kernel: Kernel, places: np.ndarray, deviation: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def leave_out(covariance: np.ndarray, deviation: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return, as [QC, analyte], the weights that give the fitted curve, and each QC's error when it is left out.
 
-    A missing QC is taken out of the one inverse that all analytes share, which costs far less than a fit of their own.
+    ``covariance`` is [QC, QC], without the QCs' own error. A missing QC is taken out of the one inverse that all
+    analytes share, which costs far less than a fit of their own.
     """
-    missing = np.isnan(deviation)
-    process = GaussianProcessRegressor(kernel, alpha=1.0, optimizer=None).fit(places, np.zeros(len(places)))
-    inverse = cho_solve((process.L_, True), np.eye(len(places)))
-    inverse[np.abs(inverse) < _TINY**2] = 0.0  # arithmetic near underflow is slow
-    weights = np.nan_to_num(deviation).T @ inverse
+    missing = np.isnan(deviation.T)
+    inverse = np.ascontiguousarray(inv(covariance + np.eye(len(covariance))))
+    inverse[np.abs(inverse) < _TINY**2] = 0.0
+    weights = np.where(missing, 0.0, deviation.T) @ inverse
     precision = np.tile(np.diag(inverse), (len(weights), 1))
-    for analyte in np.flatnonzero(missing.any(axis=0)):
-        gone = np.flatnonzero(missing[:, analyte])
+    for analytes, gone in _with_equally_many(missing):
         rows = inverse[gone]
-        taken = np.linalg.inv(rows[:, gone]) @ rows
-        weights[analyte] -= weights[analyte, gone] @ taken
-        precision[analyte] -= np.einsum("ij,ij->j", rows, taken)
-    weights[missing.T] = 0.0
-    precision[missing.T] = np.nan
+        taken = np.linalg.inv(inverse[gone[:, :, np.newaxis], gone[:, np.newaxis]]) @ rows
+        weights[analytes] -= np.einsum("ag,agq->aq", weights[analytes[:, np.newaxis], gone], taken)
+        precision[analytes] -= np.einsum("agq,agq->aq", rows, taken)
+    weights[missing] = 0.0
+    precision[missing] = np.nan
     return weights.T.astype(np.float32), (weights / precision).T.astype(np.float32)
+
+
+def _with_equally_many(missing: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Yield some analytes that miss equally many QCs, and those QCs as [analyte, count], from [analyte, QC]."""
+    counts = missing.sum(axis=1)
+    for count in np.unique(counts[counts > 0]):
+        alike = np.flatnonzero(counts == count)
+        at_once = max(1, _IN_CACHE // (count * missing.shape[1]))
+        for first in range(0, len(alike), at_once):
+            analytes = alike[first : first + at_once]
+            yield analytes, np.nonzero(missing[analytes])[1].reshape(-1, count)
+
+
+def _covariance(kernel: Kernel, places: np.ndarray, others: np.ndarray) -> np.ndarray:
+    values = kernel(places, others)
+    values[values < _TINY] = 0.0
+    return values
 
 
 def _log_likelihood(errors: np.ndarray) -> np.ndarray:
     """Return by analyte that of normal errors of unknown size, but for a constant."""
-    return -np.isfinite(errors).sum(axis=0) / 2 * np.log(np.nanmean(np.square(errors, dtype=float), axis=0) + _TINY)
+    known = np.isfinite(errors)
+    count = known.sum(axis=0)
+    return -count / 2 * np.log(np.square(errors).sum(axis=0, dtype=float, where=known) / count + _TINY)
 
 
 def _candidates(spacing: float) -> Iterator[tuple[str, list[Kernel], np.ndarray]]:

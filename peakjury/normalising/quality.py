@@ -50,19 +50,23 @@ def judge(study: Corrected, criteria: Criteria, with_samples: bool = True) -> pd
     """
     runs = study.runs
 
-    def of(values: np.ndarray, *kinds: str) -> pd.DataFrame:
-        rows = np.isin(runs.kind, kinds) & (with_samples | (runs.kind != SAMPLE))
-        return pd.DataFrame(np.where(runs.excluded[rows], np.nan, values[rows]))
+    def of(values: np.ndarray, kind: str) -> pd.DataFrame:
+        rows = (runs.kind == kind) & (with_samples or kind != SAMPLE)
+        return pd.DataFrame(np.where(runs.excluded[rows], np.nan, values[rows]), copy=False)
 
     def missing(kind: str) -> pd.Series:
-        counted = of(np.broadcast_to(1.0, study.ratio.shape), kind)
-        return 1 - (of(study.ratio, kind) > 0).sum() / counted.sum()
+        counted = runs.counts_as(kind) & (with_samples or kind != SAMPLE)
+        return pd.Series((counted & ~(study.ratio > 0)).sum(axis=0)) / counted.sum(axis=0)
+
+    def blank(kind: str) -> pd.Series:
+        return of(study.measured, kind).fillna(0.0).mask(runs.excluded[runs.kind == kind]).median()
 
     left_out = _left_out(study)
-    blanks = of(np.nan_to_num(study.measured), "blank").median()
-    blanks = blanks.fillna(of(np.nan_to_num(study.measured), "double_blank").median())
-    usual = of(study.measured, POOLED_QC).median().fillna(of(study.measured, SAMPLE).median())
-    spread = _deviation(pd.DataFrame(logarithm(of(study.normalised, SAMPLE).to_numpy())))
+    blanks = blank("blank").fillna(blank("double_blank"))
+    usual = of(study.measured, POOLED_QC).median()
+    if usual.hasnans:
+        usual = usual.fillna(of(study.measured, SAMPLE).median())
+    spread = _deviation(pd.DataFrame(logarithm(of(study.normalised, SAMPLE).to_numpy()), copy=False))
     figures = {
         "qc_cv_before": _cv(pd.DataFrame(np.exp(study.reference.qcs.deviation))),
         "qc_cv": _cv(np.exp(left_out)),

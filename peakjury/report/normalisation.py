@@ -18,6 +18,8 @@ _ZERO = 2**15
 _IN_COMPONENTS = ("unknown", "pooled_qc", "technical_qc")
 _MOST_DEVIATIONS = 5.0
 """Values are cut off here, so that one failed injection does not become a principal component."""
+_LEAST_DEVIATION = 1e-6
+"""An analyte whose logarithm varies less is constant but for rounding."""
 
 
 def normalisation_page(
@@ -39,7 +41,10 @@ def normalisation_page(
         unused: [run, analyte]: the excluded runs and the outlying QCs.
         about: The ``warnings``, ``notes`` and ``settings``, and the meanings of ``figures`` and ``flags``.
     """
-    level = pd.DataFrame(after[runs["kind"] == "pooled_qc"]).median().fillna(pd.DataFrame(after).median()).to_numpy()
+    level = pd.DataFrame(after[runs["kind"] == "pooled_qc"]).median().to_numpy(copy=True)
+    level[np.isnan(level)] = pd.DataFrame(after[:, np.isnan(level)]).median()
+    before = np.subtract(before, level, dtype=np.float32)
+    after = np.subtract(after, level, dtype=np.float32)
     rows = np.flatnonzero(runs["kind"].isin(_IN_COMPONENTS) & ~unused.all(axis=1))
     kept = analytes["kept"].to_numpy() == 1
     columns = kept if kept.sum() > 1 else np.ones(len(kept), bool)
@@ -50,8 +55,8 @@ def normalisation_page(
         "runs": plain_rows(runs),
         "analytes": plain_rows(analytes),
         "packing": {"steps": _STEPS, "zero": _ZERO},
-        "before": _packed(before - level),
-        "after": _packed(after - level),
+        "before": _packed(before),
+        "after": _packed(after),
         "unused": np.flatnonzero(unused.T).astype(np.uint32),
         "components": [_components(values[np.ix_(rows, columns)], rows, batch) for values in (before, after)],
         "analytesInComponents": int(columns.sum()),
@@ -65,18 +70,21 @@ def _packed(logs: np.ndarray) -> np.ndarray:
 
 def _components(logs: np.ndarray, rows: np.ndarray, batch: np.ndarray) -> dict[str, object] | None:
     """Return the first two components of the autoscaled values, and the share of all variance that is the batches'."""
-    table = pd.DataFrame(logs)
-    scaled = ((table - table.mean()) / table.std()).clip(-_MOST_DEVIATIONS, _MOST_DEVIATIONS).fillna(0.0)
-    scaled -= scaled.mean()
-    if min(scaled.shape) < 2 or not (scaled.round(6) != 0).any(axis=None):
+    if min(logs.shape) < 2:
+        return None
+    table = pd.DataFrame(logs, copy=False)
+    deviation = table.std().where(lambda each: each > _LEAST_DEVIATION).to_numpy()
+    scaled = np.nan_to_num(((logs - table.mean().to_numpy()) / deviation).clip(-_MOST_DEVIATIONS, _MOST_DEVIATIONS))
+    scaled -= scaled.mean(axis=0)
+    if not scaled.any():
         return None
     analysis = PCA(2, random_state=0)
-    scores = analysis.fit_transform(scaled.to_numpy())
-    batches = scaled.groupby(batch)
+    scores = analysis.fit_transform(scaled)
+    batches = pd.DataFrame(scaled, copy=False).groupby(batch)
     between = np.square(batches.mean()).sum(axis="columns") @ batches.size()
     return {
         "rows": rows.tolist(),
-        "scores": scores.round(3).tolist(),
+        "scores": scores.astype(float).round(3).tolist(),
         "explained": analysis.explained_variance_ratio_.tolist(),
-        "ofBatches": float(between / np.square(scaled.to_numpy()).sum()),
+        "ofBatches": float(between / np.square(scaled).sum()),
     }

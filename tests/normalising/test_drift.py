@@ -12,9 +12,9 @@ from peakjury.normalising.drift import Qcs, fit_trend, leave_out, outliers
 def test_leaving_out_in_closed_form_equals_fitting_again_without_the_missing_and_the_left_out(seed):
     rng = np.random.default_rng(seed)
     places = np.sort(rng.uniform(0, 100, (9, 1)), axis=0)
-    values = np.where(rng.random((9, 2)) < 0.25, np.nan, rng.normal(size=(9, 2)))
+    values = np.where(rng.random((9, 6)) < 0.25, np.nan, rng.normal(size=(9, 6)))
     kernel = 4.0 * Matern(20.0)
-    weights, errors = leave_out(kernel, places, values)
+    weights, errors = leave_out(kernel(places), values)
     for column, own in enumerate(values.T):
         known = np.flatnonzero(np.isfinite(own))
 
