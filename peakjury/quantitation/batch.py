@@ -53,8 +53,7 @@ class Quantitation:
         """Join the outcomes of single analytes, and add a warning for each problem that they report."""
         columns = {name: np.concatenate([each.results[name] for each in outcomes]) for name in outcomes[0].results}
         curves = pd.DataFrame([each.curve for each in outcomes])
-        named = curves["analyte"] + " in batch " + curves["batch"] if "batch" in curves else curves["analyte"]
-        problems = named[curves["problem"] != ""].groupby(curves["problem"], sort=False)
+        problems = curve_names(curves)[curves["problem"] != ""].groupby(curves["problem"], sort=False)
         batch = ["batch"] if "batch" in columns else []
         standards = [row for each in outcomes for row in each.standards]
         return cls(
@@ -78,6 +77,11 @@ class Quantitation:
         keys = ["analyte", "batch"] if "batch" in self.curves else ["analyte"]
         rows = pd.MultiIndex.from_frame(self.curves[keys]).get_indexer(pd.MultiIndex.from_frame(self.results[keys]))
         return rows.reshape(self.curves["analyte"].nunique(), -1).T
+
+
+def curve_names(table: pd.DataFrame) -> pd.Series:
+    """Name the curve of each row of a table of results: by its analyte, and by its batch if each has its own."""
+    return table["analyte"] + " in batch " + table["batch"] if "batch" in table else table["analyte"]
 
 
 def arrange_picks(

@@ -16,6 +16,8 @@ from peakjury.quantitation.settings import Settings
 from peakjury.quantitation.sheet import SampleSheet
 
 BORROWED = "curve_of_other_batches"
+OTHER_BATCHES = "other batches"
+"""In ``standards_from``."""
 _UNLISTED = "not in the sheet"
 _BY_TRACE = ("marked", "library")
 _OfRuns = TypeVar("_OfRuns", Peaks, Design)
@@ -39,11 +41,10 @@ def quantify_each_batch(
     for analyte, design in designs.items():
         outcomes += _of_analyte(peaks[analyte], peaks.get(design.internal_standard), design, batch, settings)
     curves = pd.DataFrame([each.curve for each in outcomes])
+    borrowing = curves[curves["standards_from"] == OTHER_BATCHES].groupby("batch", sort=False)["analyte"]
     warnings = [
         f"The batch {name!r} has no standards of {some(analytes, 5)}, so those of all other batches give its curve."
-        for name, analytes in curves[curves["standards_from"] == "other batches"].groupby("batch", sort=False)[
-            "analyte"
-        ]
+        for name, analytes in borrowing
     ]
     return outcomes, warnings
 
@@ -68,7 +69,7 @@ def _of_analyte(
             results["flags"] = np.array([f"{BORROWED};{text}".rstrip(";") for text in results["flags"]], object)
         yield AnalyteOutcome(
             results | {"batch": batch[own]},
-            outcome.curve | {"batch": name, "standards_from": "other batches" if borrows else "this batch"},
+            outcome.curve | {"batch": name, "standards_from": OTHER_BATCHES if borrows else "this batch"},
             *([row | {"batch": name} for row in rows] for rows in (outcome.standards, outcome.qcs, outcome.checks)),
         )
 

@@ -93,8 +93,6 @@ def quantify(
         del given["method"]
         given["locked method"] = locked
     out, report = _outputs(out, report, given)
-    if per_batch and out is not None and out.suffix.lower() == ".pdf":
-        raise InputError(f"{out} can report one batch only. Write a workbook (.xlsx), or quantify each batch alone.")
     given["model"] = model or "bundled"
     unread = files_used(given)
     with recorded() as said:

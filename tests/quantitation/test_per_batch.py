@@ -1,11 +1,13 @@
 import logging
+import re
 
 import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from pypdf import PdfReader
 
-from peakjury import InputError, quantify
+from peakjury import quantify, simulate_batch
 from peakjury.quantitation.batch import quantify_picks
 from peakjury.quantitation.recording import batch_metrics
 from peakjury.quantitation.settings import Settings
@@ -71,9 +73,37 @@ def test_without_the_option_batches_draw_a_note(study, caplog):
     assert len(found.curves) == 2
 
 
-def test_the_option_says_where_it_cannot_work(batch, tmp_path):
+def test_the_option_says_where_it_cannot_work(batch):
     assert "--per-batch has no effect" in "".join(
         quantify(batch.traces, batch.samples, per_batch=True, track=False).warnings
     )
-    with pytest.raises(InputError, match="one batch only"):
-        quantify(batch.traces, batch.samples, tmp_path / "out.pdf", per_batch=True)
+
+
+def test_the_pdf_has_each_batchs_own_curves_standards_and_range(tmp_path):
+    made = simulate_batch(analytes=2, unknowns=3)
+    parts = []
+    for name in ("one", "two", "bare"):
+        sheet = made.samples
+        standard = sheet["sample_type"] == "standard"
+        sheet = sheet[~{"one": standard & False, "two": sheet["run"] == "cal_1", "bare": standard}[name]]
+        traces = made.traces[made.traces["run"].isin(sheet["run"])]
+        parts.append([table.assign(run=f"{name}_" + table["run"]) for table in (traces, sheet.assign(batch=name))])
+    traces, sheet = (pd.concat(tables, ignore_index=True) for tables in zip(*parts, strict=True))
+    found = quantify(
+        traces, sheet.drop(columns="order", errors="ignore"), tmp_path / "out.pdf", per_batch=True, track=False
+    )
+    text = " ".join(" ".join(page.extract_text() for page in PdfReader(tmp_path / "out.pdf").pages).split())
+    assert "Analytes: 2. Batches, each with its own curves: 3." in text
+    curves, _, samples = text.partition("Results by sample")
+    for curve in found.curves.itertuples():
+        own = curves.partition(f"Curve of {curve.analyte} in batch {curve.batch}")[2]
+        assert float(re.search(r"slope ([\d.]+),", own)[1]) == pytest.approx(curve.slope, rel=1e-5)
+        listed = set(re.findall(r"(\w+)_cal_", own.partition("Check Outcome")[0]))
+        assert listed == ({"one", "two"} if curve.batch == "bare" else {curve.batch})
+    lloq = found.curves.set_index(["analyte", "batch"])["lloq"]["compound01"]
+    assert lloq["one"] < lloq["two"]
+    below = found.results.query("analyte == 'compound01' and flags.str.contains('below_range')")
+    assert set(below["batch"]) >= {"one", "two"}
+    for row in below.itertuples():
+        own = samples.partition(f"{row.run} (batch {row.batch},")[2].partition("compound02")[0]
+        assert f"< {lloq[row.batch] * row.dilution_factor:g} " in own

@@ -76,11 +76,12 @@ def _quantifiers(designs: Mapping[str, Design], peaks: Mapping[str, Peaks]) -> Q
 
 def _add_front(pages: Pages, found: Quantitation, locked: LockedMethod | None) -> None:
     results = found.results
+    batches = f"Batches, each with its own curves: {results['batch'].nunique():,}. " if "batch" in results else ""
     pages.section("Quantitation report")
     pages.paragraph(
         f"Date: {found.inputs['date']}. Made with peakjury {found.inputs['version of peakjury']}.\n"
         f"Integration: {f'by the locked method {Path(locked.name).name}' if locked else 'not locked'}.\n"
-        f"Runs: {results['run'].nunique():,}. Analytes: {len(found.curves):,}. "
+        f"Runs: {results['run'].nunique():,}. Analytes: {results['analyte'].nunique():,}. {batches}"
         f"Results that need review: {(results['review'] != '').sum():,} of {len(results):,}."
     )
     pages.paragraph(NOTICE)
@@ -90,7 +91,7 @@ def _add_front(pages: Pages, found: Quantitation, locked: LockedMethod | None) -
         for share, label in ((0, f"{signer} (name)"), (0.4, "Signature"), (0.8, "Date")):
             pages.write(label, LEFT + share * WIDTH, pages.y - 1, WIDTH / 3, 7)
     pages.y -= _SIGNATURE_HEIGHT / 2
-    pages.heading("Number of analytes by the outcome of each check")
+    pages.heading(f"Number of analytes by the outcome of each check{', counted in each batch' if batches else ''}")
     pages.table({"Check": 3, "Pass": 1, "Not tested": 1.3, "Fail": 1, "Failed by": 8}, outcome_rows(found.checks))
     pages.section("Warnings and notes")
     said = [*(["warning", text] for text in found.warnings), *(["note", text] for text in found.notes)]

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from peakjury.quantitation.batch import Quantitation
+from peakjury.quantitation.batch import Quantitation, curve_names
 from peakjury.quantitation.pdf.pages import Pages
 from peakjury.quantitation.pdf.plots import CURVE_HEIGHT, draw_curve
 from peakjury.quantitation.pdf.signals import MINUTE
 from peakjury.quantitation.pdf.text import decimals, number
 from peakjury.quantitation.pdf.words import flag_words
+from peakjury.quantitation.per_batch import OTHER_BATCHES
 
 _STANDARDS = {"Standard": 3, "Nominal": 1, "Response": 1, "Calculated": 1, "Accuracy (%)": 1.2, "In the curve": 2.5}
 _QCS = {"QC level": 3, "Measured": 1, "Nominal": 1, "Mean": 2.2, "Accuracy (%)": 1.2, "CV (%)": 1.3}
@@ -30,14 +31,18 @@ _COEFFICIENT_DIGITS = 6
 
 
 def add_curves(pages: Pages, found: Quantitation) -> None:
-    """Add each analyte's curve, standards, QCs and checks."""
+    """Add each analyte's curve, standards, QCs and checks; with a curve for each batch, one batch after another."""
     pages.section("Curves and checks")
     pages.paragraph("Filled points are the standards in the curve. Open points were left out.")
-    for curve in found.curves.itertuples():
-        standards, qcs, checks = (
-            table[table["analyte"] == curve.analyte] for table in (found.standards, found.qcs, found.checks)
-        )
-        pages.heading(f"Curve of {curve.analyte}", room=CURVE_HEIGHT + 40)
+    curves = found.curves.assign(name=curve_names(found.curves))
+    if "batch" in curves:
+        curves = curves.iloc[np.argsort(pd.factorize(curves["batch"])[0], kind="stable")]
+    tables = [(table, curve_names(table)) for table in (found.standards, found.qcs, found.checks)]
+    for curve in curves.itertuples():
+        standards, qcs, checks = (table[names == curve.name] for table, names in tables)
+        pages.heading(f"Curve of {curve.name}", room=CURVE_HEIGHT + 40)
+        if getattr(curve, "standards_from", "") == OTHER_BATCHES:
+            pages.paragraph("This batch has no standards, so its curve is fitted to those of all other batches.", 7)
         pages.paragraph(_curve_words(curve), 7)
         if np.isfinite(curve.slope):
             draw_curve(pages, curve, standards)
@@ -58,19 +63,20 @@ def add_samples(pages: Pages, found: Quantitation) -> None:
         "Concentrations include the dilution factor. Outside the calibrated range, the limit of the range is given, "
         "and the extrapolated number follows in brackets. RT is the retention time."
     )
-    results = found.results.merge(found.curves[["analyte", "lloq", "uloq"]], "left", "analyte")
+    results = found.results.merge(found.curves.filter(["analyte", "batch", "lloq", "uloq"]), "left")
     for run, rows in results.groupby("run", sort=False):
         types = ", ".join(rows["sample_type"].unique()).replace("_", " ")
         dilutions = ", ".join(f"{factor:g}" for factor in rows["dilution_factor"].unique())
-        pages.heading(f"{run} ({types}, dilution factor {dilutions})", room=55)
+        batch = f"batch {rows['batch'].iloc[0]}, " if "batch" in rows else ""
+        pages.heading(f"{run} ({batch}{types}, dilution factor {dilutions})", room=55)
         pages.table(_RESULTS, map(_result_row, rows.itertuples()))
 
 
 def outcome_rows(checks: pd.DataFrame) -> Iterator[list[str]]:
-    """Yield each check with the number of analytes that passed, were not tested and failed, and the latter's names."""
+    """Yield each check with the number of curves that passed, were not tested and failed, and the latter's names."""
     for check, rows in checks.groupby("check", sort=False):
         counts = [str((rows["outcome"] == outcome).sum()) for outcome in ("pass", "not tested", "fail")]
-        yield [check, *counts, ", ".join(rows["analyte"][rows["outcome"] == "fail"])]
+        yield [check, *counts, ", ".join(curve_names(rows)[rows["outcome"] == "fail"])]
 
 
 def _curve_words(curve: Any) -> str:

@@ -7,6 +7,7 @@ FLAG_WORDS = {
     "ends_early": "run ends early",
     "interference": "interference in a transition",
     "doubtful": "peak needs review",
+    "curve_of_other_batches": "curve from the standards of other batches",
     "no_range": "no calibration level passed",
     "below_range": "below the calibrated range",
     "above_range": "above the calibrated range",
