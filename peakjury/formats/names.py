@@ -4,7 +4,7 @@ import os
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -247,3 +247,26 @@ def match_runs(names: Iterable[str], runs: Iterable[str]) -> dict[str, str]:
         if len(options) == 1 and not _is_of_another_folder(name, options[0]):
             matched[name] = options[0]
     return matched
+
+
+def match_analytes(names: Iterable[str], analytes: Sequence[str]) -> dict[str, str]:
+    """Map each of ``names`` to the one analyte that it means, whatever its case, and with or without the charge."""
+    known = set(analytes)
+    loose: dict[str, set[str]] = {}
+    for analyte in analytes:
+        parts = Analyte.parse(analyte)
+        for spelling in (parts, parts._replace(charge="")):
+            for key in _comparables(spelling):
+                loose.setdefault(key, set()).add(analyte)
+    matched = {}
+    for name in set(names):
+        alike = (loose.get(key, ()) for key in _comparables(Analyte.parse(name)))
+        options = {name} if name in known else set().union(*alike)
+        if len(options) == 1:
+            matched[name] = min(options)
+    return matched
+
+
+def _comparables(parts: Analyte) -> set[str]:
+    """Spell a name as a sequence and as a compound, since ``CAFFEINE`` could be either."""
+    return {str(parts._replace(name=name)).casefold() for name in (comparable(parts.name), parts.name)}

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from peakjury.core.errors import InputError, log, some
+from peakjury.formats.names import match_analytes
 from peakjury.formats.tables.long_table import Areas
 from peakjury.normalising.drift import FEWEST_QCS, NONE, Qcs, fit_trend, outliers
 from peakjury.normalising.runs import SAMPLE, Runs
-from peakjury.quantitation.design import match_analytes
 from peakjury.quantitation.pairing import internal_standards
 from peakjury.quantitation.settings import Limits
 from peakjury.quantitation.sheet import SampleSheet

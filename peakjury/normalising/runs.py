@@ -9,13 +9,13 @@ import pandas as pd
 
 from peakjury.core.errors import InputError, log, some
 from peakjury.formats.names import match_runs
-from peakjury.formats.tables.long_table import RUN
+from peakjury.formats.tables.exclusions import excluded_cells
+from peakjury.formats.tables.long_table import RUN, Areas
 from peakjury.formats.tables.table import Source, describe, read_table
 from peakjury.normalising.drift import FEWEST_QCS
-from peakjury.quantitation.design import match_analytes
 from peakjury.quantitation.sheet import SampleSheet, read_sample_sheet
 from peakjury.quantitation.sheet_columns import COLUMNS, STANDARD_AMOUNT
-from peakjury.quantitation.sheet_words import KEPT, POOLED_QC, qc_kind
+from peakjury.quantitation.sheet_words import POOLED_QC, qc_kind
 
 SAMPLE = "unknown"
 _ABOUT_RUNS = ("sample_type", "order", "batch", "label", "group", "level")
@@ -71,9 +71,10 @@ def is_same_source(one: Source, other: object) -> bool:
     return one is other
 
 
-def lay_out(sheet: SampleSheet, runs: pd.Index, analytes: pd.Index) -> Runs:
+def lay_out(sheet: SampleSheet, areas: Areas) -> Runs:
     """Return what the sheet says of a table's runs. Every one of them must be in it."""
     where = describe(sheet.source)
+    runs = areas.values.index
     listed = sheet.by_run("sample_type", "batch", "order")
     listed["kind"] = _kinds(sheet, listed)
     listed = _in_order(listed, where)
@@ -88,22 +89,31 @@ def lay_out(sheet: SampleSheet, runs: pd.Index, analytes: pd.Index) -> Runs:
         raise InputError(f"{where} names {some(listed.index[listed.index.duplicated()])} in two ways. Keep one.")
     for warning in sheet.warnings:
         log.warning("%s", warning)
-    for name in ("dilution_factor", STANDARD_AMOUNT):
-        amounts = sheet.rows[name].fillna(1.0) if name == "dilution_factor" else sheet.rows[name]
-        if (amounts[sheet.rows["run"] != ""].groupby(sheet.rows["analyte"]).nunique() > 1).any():
-            log.warning(
-                "%s: the %s differs between runs, and is not applied here. To apply it, normalise the concentrations "
-                "of `quantify`, with --value concentration.",
-                where,
-                name,
-            )
+    if not areas.is_concentration:
+        _warn_of_unused_factors(sheet)
     return Runs(
         listed.index.to_numpy(object),
         listed["kind"].to_numpy(object),
         listed["batch"].to_numpy(object),
         listed["position"].to_numpy(),
-        _excluded(sheet, matched, listed.index, analytes),
+        excluded_cells(sheet.rows, listed.index, areas.values.columns),
     )
+
+
+def _warn_of_unused_factors(sheet: SampleSheet) -> None:
+    rows = sheet.rows[(sheet.rows["run"] != "") & ~sheet.rows["sample_type"].isin(["blank", "double_blank"])]
+    factors = {
+        "dilution factor": rows["dilution_factor"].fillna(1.0),
+        "amount of internal standard": rows[STANDARD_AMOUNT],
+    }
+    for words, amounts in factors.items():
+        usual = amounts.groupby(rows["analyte"]).transform(lambda own: own.mode().min())
+        if len(others := rows["run"][amounts.notna() & (amounts != usual)].unique()):
+            log.warning(
+                f"{describe(sheet.source)} gives {some(others)} another {words} than the other runs. Normalising does "
+                "not correct for that, so their values cannot be compared with the others. To correct for it, run "
+                "`quantify` first, and then normalise its results with --value concentration."
+            )
 
 
 def has_pooled_qcs(sheet: SampleSheet) -> bool:
@@ -138,16 +148,3 @@ def _in_order(listed: pd.DataFrame, where: str) -> pd.DataFrame:
     else:
         listed = listed.iloc[np.lexsort((listed["order"], pd.factorize(listed["batch"])[0]))]
     return listed.assign(position=np.arange(1, len(listed) + 1))
-
-
-def _excluded(sheet: SampleSheet, matched: dict[str, str], runs: pd.Index, analytes: pd.Index) -> np.ndarray:
-    """Return [run, analyte]. A row about one analyte overrides a row about all."""
-    rows = sheet.rows[sheet.rows["exclude"] != ""]
-    known = match_analytes(rows["analyte"].unique(), list(analytes)) if (rows["analyte"] != "").any() else {}
-    excluded = np.zeros((len(runs), len(analytes)), bool)
-    for row in rows.iloc[np.lexsort((rows["run"] != "", rows["analyte"] != ""))].itertuples():
-        if (not row.run or row.run in matched) and (not row.analyte or row.analyte in known):
-            run = runs.get_loc(matched[row.run]) if row.run else slice(None)
-            analyte = analytes.get_loc(known[row.analyte]) if row.analyte else slice(None)
-            excluded[run, analyte] = row.exclude != KEPT
-    return excluded

@@ -46,9 +46,10 @@ class Normalisation:
         return self._rows(self._cells).to_pandas()
 
     def matrix(self) -> pd.DataFrame:
-        """Return the normalised values of the kept analytes, with a row per run in the order of injection."""
+        """Return the normalised values of the kept analytes, with a row per run that is not excluded, in order."""
         values = pd.DataFrame(self._study.normalised, self._study.runs.names, self._study.reference.analytes)
-        return values.loc[:, self.analytes["kept"].to_numpy() == 1].rename_axis(index="run")
+        runs = ~self._study.runs.excluded.all(axis=1)
+        return values.loc[runs, self.analytes["kept"].to_numpy() == 1].rename_axis(index="run")
 
     def write(self, path: StrPath) -> None:
         """Write ``table`` as CSV, TSV or Parquet, without holding it all in memory."""
@@ -112,7 +113,7 @@ def normalise(
     with recorded() as said:
         sheet = sheet_for(table, samples)
         areas = _read_areas(table, value, sheet)
-        runs = lay_out(sheet, areas.values.index, areas.values.columns)
+        runs = lay_out(sheet, areas)
         study = correct(areas, runs, standards_of(areas, sheet))
         analytes = judge(study, criteria)
         warn_of_flags(study, ~study.is_standard)

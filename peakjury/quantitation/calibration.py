@@ -6,11 +6,11 @@ from functools import partial
 
 import numpy as np
 
+from peakjury.formats.tables.exclusions import is_failed_injection
 from peakjury.quantitation.curves import Curve, fit_curve, fit_subsets, invert
 from peakjury.quantitation.design import Design
 from peakjury.quantitation.responses import Responses
 from peakjury.quantitation.settings import POWERS, Limits, Settings
-from peakjury.quantitation.sheet_words import is_failed_injection
 
 LOD_DEVIATIONS = 3.3
 LOQ_DEVIATIONS = 10.0

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from peakjury.core.errors import InputError, some
-from peakjury.formats.names import Analyte, comparable, match_runs
+from peakjury.formats.names import match_analytes, match_runs
+from peakjury.formats.tables.exclusions import KEPT
 from peakjury.formats.tables.table import Source, describe, refuse_rows
 from peakjury.quantitation.pairing import internal_standards, serving_as_standards
 from peakjury.quantitation.sheet import OF_ANALYTES, SampleSheet, refuse_contradictions
 from peakjury.quantitation.sheet_columns import STANDARD_AMOUNT, split_unit
-from peakjury.quantitation.sheet_words import KEPT
 
 _OF_RUNS = {
     "sample_type": "",
@@ -130,29 +130,6 @@ def design_batch(
         for gap in _gaps(design):
             concerned[gap].append(analyte)
     return designs, [*warnings, *(f"For {some(names, 5)}, {gap}." for gap, names in concerned.items())]
-
-
-def match_analytes(names: Iterable[str], analytes: Sequence[str]) -> dict[str, str]:
-    """Map each of ``names`` to the one analyte that it means, whatever its case, and with or without the charge."""
-    known = set(analytes)
-    loose: dict[str, set[str]] = {}
-    for analyte in analytes:
-        parts = Analyte.parse(analyte)
-        for spelling in (parts, parts._replace(charge="")):
-            for key in _comparables(spelling):
-                loose.setdefault(key, set()).add(analyte)
-    matched = {}
-    for name in set(names):
-        alike = (loose.get(key, ()) for key in _comparables(Analyte.parse(name)))
-        options = {name} if name in known else set().union(*alike)
-        if len(options) == 1:
-            matched[name] = min(options)
-    return matched
-
-
-def _comparables(parts: Analyte) -> set[str]:
-    """Spell a name as a sequence and as a compound, since ``CAFFEINE`` could be either."""
-    return {str(parts._replace(name=name)).casefold() for name in (comparable(parts.name), parts.name)}
 
 
 def _rows_about_data(

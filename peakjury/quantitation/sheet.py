@@ -12,8 +12,8 @@ from peakjury.formats.context import reading
 from peakjury.formats.names import NONE
 from peakjury.formats.options import ReadOptions
 from peakjury.formats.skyline.document import is_document, read_document_sheet
+from peakjury.formats.tables.exclusions import NOT_SAID, exclusion_reason, is_approval
 from peakjury.formats.tables.faults import OF_NUMBERS, Fault, refuse_faults
-from peakjury.formats.tables.numbers import MISSING
 from peakjury.formats.tables.table import Source, describe, read_table, refuse_rows
 from peakjury.quantitation.settings import POWERS, WEIGHT_POWERS, curve_name, weighting_name
 from peakjury.quantitation.sheet_columns import (
@@ -28,8 +28,6 @@ from peakjury.quantitation.sheet_numbers import plain_dilutions, read_numbers, r
 from peakjury.quantitation.sheet_words import (
     SAMPLE_TYPES,
     blanks_of_m10,
-    exclusion_reason,
-    is_approval,
     level_in_type,
     sample_type_name,
 )
@@ -39,7 +37,6 @@ OF_ANALYTES = ("unit", "internal_standard", "quantifier", "curve", "weighting")
 
 _AMOUNTS = ("concentration", STANDARD_AMOUNT)
 _NUMBERS = [*_AMOUNTS, "dilution_factor", "order"]
-_NOT_SAID = {*MISSING, "not stated", "not given"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -174,10 +171,10 @@ def _translate(column: pd.Series, word_for: Callable[[str], str]) -> pd.Series:
 
 
 def _in_our_words(rows: pd.DataFrame, source: Source) -> pd.DataFrame:
-    for name in (*OF_ANALYTES, "exclude", "level", "batch"):
+    for name in (*OF_ANALYTES, "level", "batch"):
         cells = rows[name].str.lower()
         refused = (cells == NONE) & (name in ("internal_standard", "weighting"))
-        rows[name] = rows[name].mask(cells.isin(_NOT_SAID), "").mask(refused, NONE)
+        rows[name] = rows[name].mask(cells.isin(NOT_SAID), "").mask(refused, NONE)
     types = rows["sample_type"]
     rows["level"] = rows["level"].mask(rows["level"] == "", _translate(types, level_in_type))
     rows["sample_type"] = types.mask(types.isin(blanks_of_m10(types)), "double_blank")

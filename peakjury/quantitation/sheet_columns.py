@@ -6,6 +6,7 @@ import pandas as pd
 
 from peakjury.core.errors import InputError
 from peakjury.formats.tables.columns import asked_for, spellings_of
+from peakjury.formats.tables.exclusions import ANALYTE_HEADERS, EXCLUDE_HEADERS
 from peakjury.formats.tables.layout import plain
 from peakjury.formats.tables.numbers import MISSING
 from peakjury.quantitation.sheet_words import SAMPLE_TYPES, sample_type_name
@@ -17,13 +18,13 @@ _FOLDS = ("dilution fold", "fold dilution", "dilution x", "dilution factor x", "
 COLUMNS = {
     "run": (*_FILES, "sample id"),
     "sample_type": ("type",),
-    "analyte": ("compound", "compound name", "component name", "component", "molecule name", "molecule"),
+    "analyte": ANALYTE_HEADERS,
     "concentration": (*_AMOUNTS, "expected concentration", "exp conc", "specified amount", "amount"),
     "unit": ("units", "concentration unit", "concentration units", "conc units"),
     "internal_standard": ("istd", "is", "is name", "istd name", "internal std"),
     STANDARD_AMOUNT: ("internal standard conc", "istd concentration", "istd conc", "is concentration", "is conc"),
     "dilution_factor": ("dilution", "dil", "dil factor", "sample dilution factor", *_FOLDS),
-    "exclude": ("excluded", "exclude from calibration"),
+    "exclude": EXCLUDE_HEADERS,
     "level": ("qc level",),
     "order": ("injection order", "run order"),
     "batch": ("batch id", "batch name", "batch number", "analytical batch"),

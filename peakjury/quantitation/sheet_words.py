@@ -1,4 +1,4 @@
-"""What the words in a sample sheet mean: the types of samples, and what is said in ``exclude``."""
+"""What the words in a sample sheet mean: the types of samples, and the kinds of QC."""
 
 import re
 from collections.abc import Iterable
@@ -9,10 +9,6 @@ SAMPLE_TYPES = ("standard", "qc", "blank", "double_blank", "unknown")
 POOLED_QC = "pooled_qc"
 TECHNICAL_QC = "technical_qc"
 """Kinds of QC. To a calibration both are a ``qc``, of a level of its own."""
-KEPT = "no"
-"""In ``exclude``: kept in so many words, which overrides a more general row."""
-FAILED_INJECTION = "failed injection"
-"""How a reason begins that takes a standard out of the count."""
 
 # Each is matched against a word's letters and digits in lower case.
 _QC_LEVEL = "(l|m|h|low|mid|med|medium|high|lloq|pool|pooled|dil|dilution)?"
@@ -33,12 +29,6 @@ _TYPE_SPELLINGS = {
     "qc": "|".join([rf"{_QC_LEVEL}(qc|qualitycontrol){_QC_LEVEL}\d*", *_QC_KINDS.values()]),
     "unknown": r"(unknown|unk|sample|analyte|specimen|studysample|spl)\d*",
 }
-_NO = r"0+|no|n|f|false|falsch|faux|nein|non"
-_YES = r"10*|x|yes|y|t|true|wahr|vrai|ja|oui"
-_REASON_FOLLOWS = "yes:"
-_APPROVAL = (
-    r"ok|okay|in|included?|keep|kept|retain(ed)?|used?|pass(ed)?|good|fine|valid|accept(ed)?|(not|donot|dont)excluded?"
-)
 
 
 def sample_type_name(written: str) -> str:
@@ -62,22 +52,3 @@ def blanks_of_m10(types: Iterable[str]) -> list[str]:
     if not any(re.fullmatch(_ZERO, plain(written)) for written in spellings):
         return []
     return [written for written in spellings if re.fullmatch(_PLAIN_BLANK, plain(written))]
-
-
-def is_approval(written: str) -> bool:
-    """Say whether a word in ``exclude``, such as ``ok``, speaks for the run and so is no reason to leave it out."""
-    return re.fullmatch(_APPROVAL, plain(written)) is not None or written in ("✓", "✔")
-
-
-def exclusion_reason(written: str) -> str:
-    """Return why a run is excluded; ``KEPT`` if it is not, and nothing for an empty cell."""
-    if re.fullmatch(_NO, plain(written)) or is_approval(written):
-        return KEPT
-    if written.casefold().startswith(_REASON_FOLLOWS):
-        return written[len(_REASON_FOLLOWS) :].strip() or "no reason given"
-    return "no reason given" if re.fullmatch(_YES, plain(written)) else written
-
-
-def is_failed_injection(reason: str) -> bool:
-    """Say whether the reason for an exclusion begins with ``FAILED_INJECTION``."""
-    return plain(reason).startswith(plain(FAILED_INJECTION))

@@ -75,3 +75,32 @@ def test_a_word_in_place_of_the_first_value_is_named(tmp_path):
     (path := tmp_path / "areas.csv").write_text("run,analyte,area\na,X,about 3\na,Y,2.5\nb,X,3.5\n")
     with pytest.raises(InputError, match=r"line 2.*about 3"):
         read_long_table(path)
+
+
+def by_transition(**columns):
+    return pd.DataFrame({"run": list("aaaabbbb"), "analyte": list("XXYY") * 2, "transition": list("12") * 4} | columns)
+
+
+def test_a_standards_area_counts_once_where_it_is_repeated_and_is_summed_where_it_is_each_transitions_own():
+    found = read_long_table(by_transition(area=range(1, 9), **{"IS Area": [10, 10, 3, 4, 20, 0, 5, 6]}))
+    assert found.values.to_numpy().tolist() == [[3, 7], [11, 15]]
+    assert found.standard_areas.to_numpy().tolist() == [[10, 7], [20, 11]]
+
+
+@pytest.mark.parametrize("header", ["Total Area", "Area Ratio"])
+def test_an_analytes_value_that_each_transition_repeats_counts_once(header):
+    table = by_transition(**{header: [1, 1, 2, 2, 3, 3, 4, np.nan]})
+    assert read_long_table(table).values.to_numpy().tolist() == [[1, 2], [3, 4]]
+
+
+def test_transitions_that_agree_by_chance_are_summed_and_a_column_that_mostly_repeats_is_refused():
+    assert read_long_table(by_transition(area=[1, 1, 2, 3, 4, 5, 6, 7])).values["X"].tolist() == [2, 9]
+    with pytest.raises(InputError, match="differs for 'Y in b'"):
+        read_long_table(by_transition(area=[1, 1, 2, 2, 3, 3, 4, 5]))
+    with pytest.raises(InputError, match="'ratio' cannot be summed"):
+        read_long_table(by_transition(ratio=range(1, 9)))
+
+
+def test_two_areas_of_the_standard_for_one_value_are_refused():
+    with pytest.raises(InputError, match="second value"):
+        read_long_table(pd.DataFrame({"run": "a", "analyte": "X", "area": 1.0, "IS Area": [2.0, 3.0]}))

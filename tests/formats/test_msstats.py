@@ -92,8 +92,22 @@ def test_every_kind_of_library_gives_the_protein(tmp_path):
         assert read_transitions(tmp_path / name)["protein"].tolist() == ["P1;P2"]
 
 
-@pytest.mark.parametrize(("exclude", "warns"), [("failed injection", True), ("no", False), ("", False)])
-def test_exclusions_in_the_sheet_draw_a_warning(tmp_path, caplog, exclude, warns):
-    sheet = pd.DataFrame({"run": ["a", "b"], "label": ["ill", "well"], "exclude": ["", exclude]})
-    written(tmp_path, [(run, "PEPTIDEK/2", "y7", 5.0) for run in "ab"], samples=sheet)
-    assert ("'exclude' is not applied" in caplog.text) == warns
+@pytest.mark.parametrize(("exclude", "runs"), [("failed injection", "a"), ("no", "ab"), ("ok", "ab"), ("NA", "ab")])
+def test_a_run_that_the_sheet_excludes_is_left_out(tmp_path, exclude, runs):
+    sheet = pd.DataFrame({"run": ["a.raw", "b.raw"], "label": ["ill", "well"], "exclude": ["", exclude]})
+    table = written(tmp_path, [(run, "PEPTIDEK/2", "y7", 5.0) for run in "ab"], samples=sheet)
+    assert table["Run"].tolist() == list(runs)
+
+
+def test_an_excluded_analyte_is_left_out_and_one_excluded_in_one_run_is_empty_there(tmp_path, caplog):
+    rows = [("a", "ill", "", ""), ("b", "well", "", ""), ("b", "", "AAK", "bubble"), ("", "", "CCK/2", "yes")]
+    sheet = pd.DataFrame(rows, columns=["run", "label", "analyte", "exclude"])
+    picks = [(run, f"{name}/2", "y7", 5.0) for run in "ab" for name in ("AAK", "CCK", "DDK")]
+    table = written(tmp_path, picks, samples=sheet)
+    assert (table["PeptideSequence"] + table["Run"] + table["Intensity"]).tolist() == [
+        "AAKa5",
+        "AAKb",
+        "DDKa5",
+        "DDKb5",
+    ]
+    assert "excludes 'AAK/2 in b'" in caplog.text

@@ -206,3 +206,21 @@ def test_values_that_are_marked_for_review_draw_a_warning(cohort):
     areas = cohort.areas.assign(review=np.where(doubtful, "The peak may be noise", None))
     (warning,) = [text for text in run(areas, cohort.samples).warnings if "'review'" in text]
     assert ": 'lipid 2 in sample_3'." in warning
+
+
+def test_an_excluded_run_is_in_the_table_and_not_among_the_features(cohort, caplog):
+    sheet = cohort.samples.assign(exclude=np.where(cohort.samples["run"] == "sample_3", "haemolysed", ""))
+    one_value = pd.DataFrame({"run": ["sample_4"], "analyte": "lipid 2", "exclude": "yes"})
+    found = run(cohort.areas, pd.concat([sheet, one_value]))
+    assert wide(found).loc["sample_3"].notna().any()
+    table = feature_table(found.table).set_index("sample")
+    assert set(cohort.samples["run"]) - set(table.index) == {"sample_3"}
+    np.testing.assert_allclose(table, found.matrix())
+    assert "excluded 'lipid 2 in sample_4'" in caplog.text
+    assert "sample_3" in run(found.table, cohort.samples).matrix().index
+
+
+def test_diluted_runs_are_named_unless_the_values_are_concentrations(cohort):
+    sheet = cohort.samples.assign(dilution_factor=np.where(cohort.samples["run"] == "sample_3", 10, np.nan))
+    assert "gives 'sample_3' another dilution factor" in "".join(run(cohort.areas, sheet).warnings)
+    assert "dilution" not in "".join(run(cohort.areas.rename(columns={"area": "concentration"}), sheet).warnings)

@@ -7,8 +7,9 @@ import pandas as pd
 
 from peakjury.core.errors import InputError, log, some
 from peakjury.formats.names import Analyte, light_names, match_runs
-from peakjury.formats.tables.labels import read_labels
-from peakjury.formats.tables.table import Source, describe, read_table, yes_or_no
+from peakjury.formats.tables.exclusions import excluded_cells
+from peakjury.formats.tables.labels import read_exclusions, read_labels
+from peakjury.formats.tables.table import Source, describe
 
 _FEATURE = ["ProteinName", "PeptideSequence", "PrecursorCharge", "FragmentIon", "ProductCharge", "IsotopeLabelType"]
 _UNKNOWN = "NA"
@@ -34,6 +35,8 @@ def msstats_table(picks: pd.DataFrame, value: str, samples: Source | None) -> pd
     runs = _runs(list(picks["run"].unique()), samples)
     table = _features(picks).merge(runs, "cross").merge(picks[["run", "analyte", "trace", value]], "left")
     table = table.assign(Run=table["run"], Intensity=table[value].where(table[value] > 0))
+    if samples is not None:
+        table = _without_excluded(table, samples)
     return table[[*_FEATURE, "Condition", "BioReplicate", "Run", "Intensity"]]
 
 
@@ -48,19 +51,31 @@ def _runs(runs: list[str], samples: Source | None) -> pd.DataFrame:
         raise InputError(f"{describe(samples)} gives none of the runs a label. The data hold {some(runs)}.")
     if unlabelled := [run for run in runs if run not in set(labels["run"])]:
         log.warning("%s gives these runs no label, so they are left out: %s.", describe(samples), some(unlabelled, 5))
-    _warn_of_exclusions(samples)
     subject = labels["group"].mask(labels["group"] == "", labels["run"])
     return pd.DataFrame({"run": labels["run"], "Condition": labels["label"], "BioReplicate": subject})
 
 
-def _warn_of_exclusions(samples: Source) -> None:
-    names = {"exclude": ("excluded",)}
-    said = read_table(samples, names, text=names).get("exclude")
-    if said is not None and ((said != "") & (yes_or_no(said) != 0)).any():
+def _without_excluded(table: pd.DataFrame, samples: Source) -> pd.DataFrame:
+    """Leave out the runs and the analytes that the sheet excludes. An exclusion of one in the other empties values."""
+    run, runs = pd.factorize(table["run"])
+    analyte, analytes = pd.factorize(table["analyte"])
+    excluded = excluded_cells(read_exclusions(samples), runs, analytes)
+    whole_runs = excluded.all(axis=1)
+    whole_analytes = excluded.all(axis=0)
+    if excluded.all():
+        raise InputError(f"{describe(samples)} excludes every run that has a label. Empty its column 'exclude'.")
+    if names := [*runs[whole_runs], *analytes[whole_analytes]]:
+        log.info("Excluded in %s, and so left out: %s.", describe(samples), some(names, 5))
+    table = table.assign(Intensity=table["Intensity"].mask(excluded[run, analyte]), excluded=excluded[run, analyte])
+    table = table[~whole_runs[run] & ~whole_analytes[analyte]]
+    if len(single := table[table["excluded"]]):
         log.warning(
-            "%s: the column 'exclude' is not applied to the table for MSstats. To leave a run out, empty its label.",
+            "%s excludes %s, so those intensities are empty. MSstats takes an empty one for too low to detect, and "
+            "imputes a low value unless you give it MBimpute = FALSE.",
             describe(samples),
+            some((single["analyte"] + " in " + single["run"]).unique()),
         )
+    return table
 
 
 def _features(picks: pd.DataFrame) -> pd.DataFrame:

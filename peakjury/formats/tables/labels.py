@@ -6,6 +6,7 @@ import pandas as pd
 
 from peakjury.core.errors import InputError, log, some
 from peakjury.formats.names import run_name
+from peakjury.formats.tables.exclusions import ANALYTE_HEADERS, EXCLUDE_HEADERS, exclusion_reason, is_approval
 from peakjury.formats.tables.long_table import RUN
 from peakjury.formats.tables.table import Source, describe, read_table, refuse_rows
 
@@ -39,6 +40,15 @@ def read_labels(source: Source, by_run: bool = False) -> pd.DataFrame:
     if len(alike := names[names.str.casefold().duplicated(keep=False)]):
         log.warning("%s: the labels %s differ only in case, and count as different.", describe(source), some(alike, 4))
     return table.assign(**{name: table[name].mask(table[name].isin(_NO_VALUE), "") for name in ("group", "batch")})
+
+
+def read_exclusions(source: Source) -> pd.DataFrame:
+    """Return the rows of a sample sheet as ``excluded_cells`` takes them. Unlike ``quantify``, this needs no types."""
+    names = {"sample": _OF_RUNS["sample"], "analyte": ANALYTE_HEADERS, "exclude": EXCLUDE_HEADERS}
+    table = read_table(source, names, text=names, required=("sample",)).reindex(columns=list(names), fill_value="")
+    if approvals := list(filter(is_approval, table["exclude"].unique())):
+        log.warning("%s: runs with %s in 'exclude' are kept.", describe(source), some(approvals))
+    return table.assign(exclude=table["exclude"].map(exclusion_reason)).rename(columns={"sample": "run"})
 
 
 def labels_in_long_table(source: Source) -> pd.DataFrame | None:

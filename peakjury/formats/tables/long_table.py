@@ -11,6 +11,7 @@ import pandas as pd
 from peakjury.core.errors import InputError, log, some
 from peakjury.formats.names import Analyte, charge_text
 from peakjury.formats.tables.columns import Names, find_roles, spellings_of
+from peakjury.formats.tables.exclusions import EXCLUDED
 from peakjury.formats.tables.layout import plain
 from peakjury.formats.tables.numbers import MISSING
 from peakjury.formats.tables.table import Source, describe, read_table, refuse_rows, truths
@@ -35,8 +36,10 @@ _WORDS = {
     "decoy": ("is decoy",),
     "kept": (),
     "review": (),
+    "flags": (),
 }
-_NUMBERS = {"rank": ("peak group rank",), "internal_standard_area": ("is area", "istd area")}
+_STANDARD_AREA = "internal_standard_area"
+_NUMBERS = {"rank": ("peak group rank",), _STANDARD_AREA: ("is area", "istd area")}
 _VALUES = {
     NORMALISED: ("normalized",),
     "area": ("peak area", "total area", "precursor quantity", "fg quantity", "intensity", "abundance"),
@@ -48,9 +51,12 @@ _VALUES = {
 }
 """The columns that can fill the table, with their other spellings. Unless the user chooses, the first is taken."""
 _RELATIVE = re.compile(r"ratio|response|conc|amount|normali[sz]ed")
+_CONCENTRATION = re.compile(r"conc|amount")
 _OF_POINTS = {"time", "times", "timemin", "intensities"}
 _UNNAMED_STANDARD = "unnamed"
 """Stands for the internal standard where a table gives its area, but not its name."""
+_MOSTLY = 0.5
+"""A column repeats one value if the transitions agree in more than this share of the runs."""
 _ISOTOPES = {"l": "", "h": "heavy"}
 
 
@@ -75,6 +81,11 @@ class Areas:
     def is_relative(self) -> bool:
         """Whether the values are past the ratio to an internal standard, as concentrations are."""
         return _RELATIVE.search(plain(self.name)) is not None
+
+    @property
+    def is_concentration(self) -> bool:
+        """Whether the values are past the dilution factor too."""
+        return _CONCENTRATION.search(plain(self.name)) is not None
 
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:
@@ -126,7 +137,8 @@ def read_long_table(source: Source, value: str | None = None, measured: bool = F
     Args:
         source: A file, or a table in memory.
         value: The column to read. By default it is the first of ``_VALUES`` that the table has.
-        measured: By default, pass over ``normalised``, and prefer the net area to the area.
+        measured: The values are to be normalised. So pass over ``normalised``, prefer the net area to the area, and
+            leave it to the sample sheet which runs are excluded.
     """
     headers = headers_of(source)
     name = value or _default_value(headers, measured)
@@ -143,28 +155,31 @@ def read_long_table(source: Source, value: str | None = None, measured: bool = F
         refuse_rows(table, table[role] == "", source, f"the {role} has no name. Fill it in, or remove the row.", role)
     refuse_rows(table, np.isinf(table[name]), source, "a value is infinite. Correct it, or leave it empty.", name)
     table["analyte"] = _full_names(table)
+    if not measured and "flags" in table:
+        table = _without_excluded(table, source)
     if measured and "review" in table:
         _warn_of_reviews(table, source)
     run, runs = pd.factorize(table["run"])
     analyte, analytes = pd.factorize(table["analyte"])
     cell = run * len(analytes) + analyte
-    single = _without_repeats(table, cell, name, source)
+    single = _without_repeats(table, cell, name, source) if np.bincount(cell).max() > 1 else None
 
     def spread(column: str) -> pd.DataFrame:
-        numbers = table[column].to_numpy()
-        counted = single & ~np.isnan(numbers)
-        size = len(runs) * len(analytes)
-        sums = np.bincount(cell[counted], numbers[counted], size).astype(float, copy=False)
-        sums[np.bincount(cell[counted], minlength=size) == 0] = np.nan
-        return pd.DataFrame(sums.reshape(len(runs), -1), list(runs), list(analytes), copy=False)
+        values = np.full(len(runs) * len(analytes), np.nan)
+        if single is None:
+            values[cell] = table[column]
+        else:
+            combined = _over_transitions(table[single], cell[single], column, source)
+            values[combined.index] = combined
+        return pd.DataFrame(values.reshape(len(runs), -1), list(runs), list(analytes), copy=False)
 
     rejected = table["analyte"][truths(table, "kept", source) == 0] if name == NORMALISED and "kept" in table else []
     return Areas(
         spread(name),
         name,
         _standards(table, source),
-        spread("internal_standard_area") if "internal_standard_area" in table else None,
-        pd.unique(cell),
+        spread(_STANDARD_AREA) if _STANDARD_AREA in table else None,
+        cell if single is None else pd.unique(cell),
         list(dict.fromkeys(rejected)),
     )
 
@@ -190,14 +205,41 @@ def _targets(table: pd.DataFrame, source: Source) -> pd.DataFrame:
     return table[~unwanted] if unwanted.any() else table
 
 
+def _without_excluded(table: pd.DataFrame, source: Source) -> pd.DataFrame:
+    """Return the rows without the runs, and the analytes, that `normalise` or `quantify` flagged as excluded."""
+    excluded = table["flags"].isin([text for text in table["flags"].unique() if EXCLUDED in text.split(";")])
+    if not excluded.any():
+        return table
+    if excluded.all():
+        raise InputError(f"{describe(source)}: every row is flagged {EXCLUDED!r}. Make it again with fewer exclusions.")
+    whole = pd.Series(False, table.index)
+    for role in ("run", "analyte"):
+        throughout = excluded.groupby(table[role]).transform("all")
+        if throughout.any():
+            log.info("Excluded in the sample sheet, and so left out: %s.", some(table[role][throughout].unique(), 5))
+        whole |= throughout
+    if len(single := table[excluded & ~whole]):
+        log.warning(
+            "%s: the sample sheet excluded %s. Those values are still used, because the table can have no gaps. "
+            "To leave them out, exclude the whole run or the whole analyte.",
+            describe(source),
+            some(_places(single)),
+        )
+    return table[~whole]
+
+
+def _places(rows: pd.DataFrame) -> list[str]:
+    return list((rows["analyte"] + " in " + rows["run"]).unique())
+
+
 def _warn_of_reviews(table: pd.DataFrame, source: Source) -> None:
-    doubtful = table[table["review"] != ""].drop_duplicates(["run", "analyte"])
+    doubtful = table[table["review"] != ""]
     if len(doubtful):
         log.warning(
             "%s: values that are marked in the column 'review' are used like the others, and lose that mark: %s. "
             "Look at those peaks first.",
             describe(source),
-            some(doubtful["analyte"] + " in " + doubtful["run"]),
+            some(_places(doubtful)),
         )
 
 
@@ -217,33 +259,58 @@ def _full_names(table: pd.DataFrame) -> pd.Series:
 
 def _without_repeats(table: pd.DataFrame, cell: np.ndarray, value: str, source: Source) -> np.ndarray:
     """Mark the rows that count. A row that repeats another, as for a peptide of two proteins, does not."""
-    if np.bincount(cell).max() == 1:
-        return np.ones(len(table), bool)
     keys = table[table.columns.intersection(["trace", "product_charge"])].assign(cell=cell)
-    first = ~keys.assign(value=table[value]).duplicated().to_numpy()
+    numbers = table[table.columns.intersection([value, _STANDARD_AREA])]
+    first = ~pd.concat([keys, numbers], axis="columns").duplicated().to_numpy()
     problem = (
         "{analyte!r} has a second value in the run {run!r}. Give each injection its own name, or name the column that "
         "tells the rows apart, as in --column run=HEADER or --column trace=HEADER."
     )
     refuse_rows(table, keys.duplicated().to_numpy() & first, source, problem)
-    transitions = np.bincount(cell[first])
-    if transitions.max() > 1:
-        if _RELATIVE.search(plain(value)):
-            raise InputError(f"{describe(source)} has a row per transition, and {value!r} cannot be summed. Use areas.")
-        log.info("%s: the transitions of each analyte are summed.", describe(source))
-        measured = pd.Series(table[value].notna().to_numpy()[first]).groupby(cell[first]).transform("sum")
-        most = measured.groupby(table["analyte"].to_numpy()[first]).transform("max")
-        if len(partial := table[first][((measured > 0) & (measured < most)).to_numpy()]):
-            where = (partial["analyte"] + " in " + partial["run"]).unique()
-            log.warning("%s: some transitions have no value, so these sums are low: %s.", describe(source), some(where))
     return first
+
+
+def _over_transitions(rows: pd.DataFrame, cell: np.ndarray, column: str, source: Source) -> pd.Series:
+    """Return a column's value by cell: the sum of the transitions' own, or the one that all their rows repeat.
+
+    Programs repeat an analyte's total, and its internal standard's area, in each transition's row. The analytes of
+    one table can differ in the latter, since only some have a transition of the standard for each of their own.
+    """
+    numbers = rows[column].set_axis(cell)
+    analyte = rows["analyte"].groupby(cell).first()
+    stated = numbers.mask(numbers == 0).groupby(cell)
+    alike = (stated.min() == stated.max()).astype(float).where(stated.count() > 1)
+    share = alike.groupby(analyte if column == _STANDARD_AREA else np.zeros(len(alike))).transform("mean")
+    repeated = share > _MOSTLY
+    header = rows.attrs["spelled"][column]
+    if len(odd := rows[(repeated & (alike == 0))[cell].to_numpy()]):
+        raise InputError(
+            f"{describe(source)}: {header!r} is mostly the same in the rows of an analyte's transitions, but differs "
+            f"for {some(_places(odd))}. So it can be neither summed nor counted once. Correct those rows, or give a "
+            "table with one row per run and analyte."
+        )
+    if repeated.any():
+        log.info("%s: where all transitions of an analyte repeat one %r, it counts once.", describe(source), header)
+    count = numbers.groupby(cell).count()
+    if (~repeated & (count > 1)).any():
+        if _RELATIVE.search(plain(column)):
+            raise InputError(
+                f"{describe(source)} has a row per transition, and {header!r} cannot be summed. Use areas."
+            )
+        log.info("%s: %r is summed over the transitions of each analyte.", describe(source), header)
+    partial = ~repeated & (count > 0) & (count < count.groupby(analyte).transform("max"))
+    if partial.any():
+        where = some(_places(rows[partial[cell].to_numpy()]))
+        log.warning("%s: some transitions have no %r, so these sums are low: %s.", describe(source), header, where)
+    sums = numbers.groupby(cell).sum(min_count=1)
+    return sums.mask(repeated & stated.first().notna(), stated.first())
 
 
 def _standards(table: pd.DataFrame, source: Source) -> dict[str, str]:
     if "internal_standard" not in table:
-        if "internal_standard_area" not in table:
+        if _STANDARD_AREA not in table:
             return {}
-        return dict.fromkeys(table["analyte"][table["internal_standard_area"] > 0].unique(), _UNNAMED_STANDARD)
+        return dict.fromkeys(table["analyte"][table[_STANDARD_AREA] > 0].unique(), _UNNAMED_STANDARD)
     pairs = table[["analyte", "internal_standard"]].drop_duplicates()
     pairs = pairs[~pairs["internal_standard"].str.lower().isin(MISSING)]
     problem = "{analyte!r} has a second internal standard, {internal_standard!r}. An analyte has the same in all runs."

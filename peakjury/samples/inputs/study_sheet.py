@@ -7,6 +7,7 @@ import pandas as pd
 
 from peakjury.core.errors import InputError, log, some
 from peakjury.formats.names import match_runs
+from peakjury.formats.tables.exclusions import KEPT
 from peakjury.formats.tables.labels import read_labels
 from peakjury.formats.tables.long_table import NORMALISED, RUN, Areas
 from peakjury.formats.tables.table import Source, describe, read_table
@@ -16,7 +17,7 @@ from peakjury.normalising.quality import STANDARD, Criteria, judge
 from peakjury.normalising.runs import SAMPLE, lay_out
 from peakjury.quantitation.sheet import SampleSheet
 from peakjury.quantitation.sheet_columns import COLUMNS
-from peakjury.quantitation.sheet_words import KEPT, POOLED_QC
+from peakjury.quantitation.sheet_words import POOLED_QC
 from peakjury.samples.inputs.measurements import Samples
 
 
@@ -49,7 +50,7 @@ def normalise_study(samples: Samples, sheet: SampleSheet) -> tuple[Samples, Refe
     No study sample has a part in this, so it can come before the folds.
     """
     areas = _areas(samples)
-    runs = lay_out(sheet, areas.values.index, areas.values.columns)
+    runs = lay_out(sheet, areas)
     if (runs.kind == POOLED_QC).sum() < FEWEST_QCS:
         raise InputError(
             f"{describe(sheet.source)} has pooled QCs, but fewer than {FEWEST_QCS} of them are in the data. Give the "
@@ -77,7 +78,7 @@ def normalise_like(samples: Samples, sheet: SampleSheet, reference: Reference) -
         raise InputError(f"The data lack analytes that the model needs: {some(lost)}. Measure the same analytes.")
     serving = [name for name in dict.fromkeys(reference.standards) if name in areas.values and name not in standards]
     areas = replace(areas, values=areas.values[reference.analytes + serving])
-    runs = lay_out(sheet, areas.values.index, areas.values.columns)
+    runs = lay_out(sheet, areas)
     study = correct(areas, runs, standards, reference)
     used = np.arange(areas.values.shape[1]) < len(reference.analytes)
     warn_of_flags(study, used)
