@@ -4,9 +4,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from peakjury.core.errors import InputError
-from peakjury.formats.names import match_runs
+from peakjury.formats.names import match_analytes, match_runs
 from peakjury.formats.tables.columns import asked_for, find_roles
-from peakjury.quantitation.design import match_analytes
 from peakjury.quantitation.sheet import SampleSheet
 from peakjury.quantitation.sheet_columns import COLUMNS, REQUIRED, SPELLINGS
 from peakjury.workspace.table_file import TableFile, as_text
