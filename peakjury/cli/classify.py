@@ -185,7 +185,7 @@ def print_classification(result: "Classification") -> None:
     """Print the comparison, the confusions, the deciding peaks and the verdict."""
     classes = result.model.classes
     if not result.summary.empty:
-        print_table(result.summary, "On held-out samples")
+        print_table(result.summary, f"On held-out {'batches' if result.by_batch else 'samples'}")
         if len(classes) <= _MOST_ROWS:
             print_table(result.confusion.reset_index(names="true \\ predicted", allow_duplicates=True), "Confusion")
         elif len(wrong := result.predictions.query("label != truth")):

@@ -1,6 +1,6 @@
 """The sample sheet laid over a table of areas: what each run is, and when and in which batch it was injected."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 
@@ -9,11 +9,11 @@ import pandas as pd
 
 from peakjury.core.errors import InputError, log, some
 from peakjury.formats.names import match_runs
-from peakjury.formats.tables.exclusions import excluded_cells
-from peakjury.formats.tables.long_table import RUN, Areas
-from peakjury.formats.tables.table import Source, describe, read_table
+from peakjury.formats.tables.exclusions import KEPT, excluded_cells, exclusion_reason
+from peakjury.formats.tables.long_table import ANALYTE, RUN, Areas
+from peakjury.formats.tables.table import Source, describe, read_table, refuse_rows
 from peakjury.normalising.drift import FEWEST_QCS
-from peakjury.quantitation.sheet import SampleSheet, read_sample_sheet
+from peakjury.quantitation.sheet import SampleSheet, as_sample_sheet, read_sample_sheet
 from peakjury.quantitation.sheet_columns import COLUMNS, STANDARD_AMOUNT
 from peakjury.quantitation.sheet_words import POOLED_QC, qc_kind
 
@@ -50,18 +50,27 @@ def sheet_for(table: Source, samples: Source | None) -> SampleSheet:
             f"{describe(table)} does not say which runs are QCs. Give --samples, a sheet with the columns run, "
             "sample_type, order and batch."
         )
-    names |= {name: COLUMNS[name] for name in ("exclude", "analyte")}
-    rows = read_table(table, names, text=names)
-    of_runs = rows.drop(columns=["exclude", "analyte"], errors="ignore").drop_duplicates()
-    if len(twice := of_runs["run"][of_runs["run"].duplicated()]):
-        raise InputError(
-            f"{describe(table)}: the rows of {some(twice.unique())} disagree on the run's type, order, batch or class. "
-            "Make them agree, or give a sheet after --samples."
-        )
-    if "exclude" in rows:
-        excluded = rows.loc[rows["exclude"] != "", rows.columns.intersection(["run", "analyte", "exclude"])]
-        of_runs = pd.concat([of_runs, excluded.drop_duplicates()]).fillna("")
-    return replace(read_sample_sheet(of_runs), source=table)
+    names |= {"analyte": ANALYTE} | {name: COLUMNS[name] for name in ("exclude", "dilution_factor")}
+    return as_sample_sheet(_sheet_rows(read_table(table, names, text=names), table), table)
+
+
+def _sheet_rows(rows: pd.DataFrame, source: Source) -> pd.DataFrame:
+    """Return a long table's row for each run, and those that exclude only some analytes of a run."""
+    distinct = rows.drop_duplicates(["run", *rows.columns.intersection(_ABOUT_RUNS)])
+    problem = (
+        "the run {run!r} has another type, order, batch or class here than in its first row. Make its rows agree, "
+        "or give a sheet after --samples."
+    )
+    refuse_rows(distinct, distinct["run"].duplicated(), source, problem)
+    if "exclude" not in rows:
+        return distinct.assign(analyte="")
+    excluded = rows["exclude"].isin(
+        [text for text in rows["exclude"].unique() if exclusion_reason(text) not in ("", KEPT)]
+    )
+    by_run = excluded.groupby(rows["run"], sort=False)
+    of_runs = rows.loc[by_run.idxmin()].assign(analyte="")  # an excluded row only if the run has no other
+    of_analytes = rows[excluded & ~by_run.transform("all")]
+    return pd.concat([of_runs, of_analytes.drop_duplicates(rows.columns.intersection(["run", "analyte"]))])
 
 
 def is_same_source(one: Source, other: object) -> bool:

@@ -86,11 +86,15 @@ class SampleSheet:
 
 def read_sample_sheet(source: Source) -> SampleSheet:
     """Read a sample sheet, long or wide, and refuse one that cannot be understood or contradicts itself."""
-    path = describe(source)
     if not isinstance(source, pd.DataFrame) and is_document(source):
         with reading(ReadOptions(), check=False):  # --column is for the user's own tables
             return replace(read_sample_sheet(document_sheet(source)), source=source)
-    table = read_table(source, COLUMNS, text=COLUMNS, required=REQUIRED, others=True)
+    return as_sample_sheet(read_table(source, COLUMNS, text=COLUMNS, required=REQUIRED, others=True), source)
+
+
+def as_sample_sheet(table: pd.DataFrame, source: Source) -> SampleSheet:
+    """Check and translate the rows that ``read_table`` took from ``source``, as text and under the roles' names."""
+    path = describe(source)
     table = _with_amounts_under_units(table)
     other_columns = [name for name in table if name not in COLUMNS]
     units = {name: unit.strip("()[] ") for name, unit in table.attrs["units"].items()}

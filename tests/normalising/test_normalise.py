@@ -224,3 +224,26 @@ def test_diluted_runs_are_named_unless_the_values_are_concentrations(cohort):
     sheet = cohort.samples.assign(dilution_factor=np.where(cohort.samples["run"] == "sample_3", 10, np.nan))
     assert "gives 'sample_3' another dilution factor" in "".join(run(cohort.areas, sheet).warnings)
     assert "dilution" not in "".join(run(cohort.areas.rename(columns={"area": "concentration"}), sheet).warnings)
+
+
+def test_a_table_that_is_its_own_sheet_excludes_runs_and_single_values(cohort):
+    table = cohort.areas.merge(cohort.samples)
+    table = table[(table["run"] != "sample_3") | (table["analyte"] != "lipid 5")]
+    one_value = (table["run"] == "sample_4") & (table["analyte"] == "lipid 1")
+    table = table.assign(exclude=(table["run"] == "sample_3") | one_value).rename(columns={"analyte": "Lipid"})
+    found = run(table.assign(dilution_factor=np.where(table["run"] == "sample_5", 2, 1)))
+    assert set(cohort.samples["run"]) - set(found.matrix().index) == {"sample_3"}
+    flags = wide(found, "flags").loc["sample_4"]
+    assert flags.index[flags == "excluded"].tolist() == ["lipid 1"]
+    assert "'sample_5' another dilution factor" in "".join(found.warnings)
+
+
+@pytest.mark.parametrize(
+    ("rows", "problem"), [(slice(11, 22), "'sample_type' is 'odd'"), (slice(12, 13), "another type")]
+)
+def test_a_fault_in_a_table_that_is_its_own_sheet_is_named_by_its_line(cohort, tmp_path, rows, problem):
+    table = cohort.areas.merge(cohort.samples).sort_values("order", kind="stable")
+    table.iloc[rows, table.columns.get_loc("sample_type")] = "odd"
+    table.to_csv(tmp_path / "areas.csv", index=False)
+    with pytest.raises(InputError, match=rf"areas.csv, line {rows.start + 2}: .*{problem}"):
+        run(tmp_path / "areas.csv")

@@ -21,13 +21,14 @@ RUN = (
     *("replicate name", "file name", "r file name", "data file", "raw file", "file"),
     *("sample name", "sample", "sample id", "replicate"),
 )
+ANALYTE = (
+    *("precursor id", "eg precursor id", "transition group id", "component name", "compound name", "compound"),
+    *("molecule name", "peptide modified sequence", "modified sequence", "peptide sequence", "molecule"),
+    *("peptide", "metabolite", "lipid", "feature id", "feature"),
+)
 _WORDS = {
     "run": RUN,
-    "analyte": (
-        *("precursor id", "eg precursor id", "transition group id", "component name", "compound name", "compound"),
-        *("molecule name", "peptide modified sequence", "modified sequence", "peptide sequence", "molecule"),
-        *("peptide", "metabolite", "lipid", "feature id", "feature"),
-    ),
+    "analyte": ANALYTE,
     "charge": ("precursor charge", "precursor adduct", "charge"),
     "isotope": ("isotope label type",),
     "trace": ("fragment ion", "transition"),

@@ -167,8 +167,9 @@ def _from_long_tables(sources: list[Any], picker: Picker, to_normalise: bool) ->
     table = areas.values.drop(columns=list(areas.rejected))
     if table.empty:
         raise InputError(f"{describe(sources[0])} has no analyte that is kept. Normalise it again with wider limits.")
-    if areas.rejected:
-        log.info("Not kept by `normalise`, and so left out: %s.", some(areas.rejected))
+    standards = set(areas.standards.values())
+    if failed := [name for name in areas.rejected if name not in standards]:
+        log.info("Not kept by `normalise`, and so left out: %s.", some(failed))
     if not to_normalise and (missing := table.isna().sum().sum()):
         runs = some(table.index[table.isna().any(axis="columns")], 5)
         log.warning("%s: missing values count as 0 (%d of %d), in %s.", describe(sources[0]), missing, table.size, runs)
