@@ -20,6 +20,14 @@ def test_the_report_draws_components_and_each_analyte_and_keeps_names_as_text(vi
     assert page.locator("#analyte-69 canvas").last.evaluate(COLOURS) > 50
 
 
+def test_a_run_that_lies_far_from_all_others_is_named_below_the_components(visit, tmp_path):
+    made = simulate_cohort(batches=2, samples=60, analytes=20)
+    failed = (made.areas["run"] == "sample_3") & (made.areas["internal_standard"] != "")
+    areas = made.areas.assign(area=made.areas["area"].mask(failed, 1.0))
+    normalise(areas, made.samples, report=tmp_path / "report.html", track=False)
+    assert visit(tmp_path / "report.html").inner_text("#components").endswith("Check their injections: sample_3.")
+
+
 def test_areas_that_are_all_the_same_give_a_report(tmp_path):
     cohort = simulate_cohort(batches=2, samples=10)
     normalise(cohort.areas.assign(area=5.0), cohort.samples, tmp_path / "out.csv", track=False)

@@ -77,18 +77,30 @@ export function runOrderFigures(analyte) {
   return [el("div", { className: "pair" }, ...figures), key(entries)];
 }
 
+/**
+ * The values without those that lie so far out that they would squeeze the others into a corner.
+ * @param {number[]} values
+ */
+function withoutFarOnes(values) {
+  const sorted = Float64Array.from(values).sort();
+  const spared = Math.floor(OFF_SCALE * sorted.length);
+  const low = sorted[spared];
+  const high = sorted[sorted.length - 1 - spared];
+  return values.filter((value) => Math.abs(value - (low + high) / 2) <= high - low);
+}
+
 /** @param {(import("./study.js").Components | null)[]} stages Before and after. */
 export function componentFigures(stages) {
+  /** @type {Set<string>} */
+  const far = new Set();
   const figures = stages.map((found, stage) => {
     if (!found) return el("p", {}, "There are too few runs or analytes for principal components.");
     const [x, y] = found.explained.map((share, axis) =>
-      linearAxis(
-        found.scores.map((score) => score[axis]),
-        `PC${axis + 1} (${(100 * share).toFixed(0)}%)`,
-      ),
+      linearAxis(withoutFarOnes(found.scores.map((score) => score[axis])), `PC${axis + 1} (${(100 * share).toFixed(0)}%)`),
     );
     const points = found.rows.map((at, k) => {
       const [u, v] = found.scores[k];
+      if (u < x.low || u > x.high || v < y.low || v > y.high) far.add(runs[at].run);
       return { x: u, y: v, shape: KINDS[runs[at].kind].shape, colour: batchColour(runs[at].batch), tip: tipOf(at) };
     });
     const ofBatches = `: the batches explain ${(100 * found.ofBatches).toFixed(1)}% of the variance`;
@@ -99,5 +111,6 @@ export function componentFigures(stages) {
     ...named.map((batch) => ["●", batchColour(batch), `batch ${batch}`]),
     ...presentKinds.map(([, { sign, name }]) => [sign, "#1c2430", name]),
   ];
-  return [el("div", { className: "pair" }, ...figures), key(entries)];
+  const note = `These runs lie far from all others, and are drawn at the edge. Check their injections: ${[...far].join(", ")}.`;
+  return [el("div", { className: "pair" }, ...figures), key(entries), ...(far.size ? [el("p", {}, note)] : [])];
 }
