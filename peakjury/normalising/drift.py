@@ -6,7 +6,9 @@ and all analytes share its matrices, so many degrees of smoothness can be tried 
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import reduce
 from itertools import product
+from operator import add
 
 import numpy as np
 import pandas as pd
@@ -113,14 +115,14 @@ def fit_trend(qcs: Qcs, position: np.ndarray, batch: np.ndarray) -> Trend:
         fits = [leave_out(np.tensordot(own, covariances, 1), deviation) for own in variances]
         shares = softmax([_log_likelihood(errors) for _, errors in fits], axis=0).astype(np.float32)
         shares[shares < _TINY] = 0.0
-        errors = sum(share * own for share, (_, own) in zip(shares, fits, strict=True))
+        errors = reduce(add, (share * own for share, (_, own) in zip(shares, fits, strict=True)))
         helps = _log_likelihood(errors) > _log_likelihood(left_out[:, tested]) + _LEAST_EVIDENCE
         chosen = tested[helps]
         correction[chosen] = name
         left_out[:, chosen] = errors[:, helps]
         fitted = np.zeros((len(position), len(chosen)), np.float32)
         for kernel, variance in zip(kernels, variances.T, strict=True):
-            weights = sum(variance[at] * shares[at] * fits[at][0] for at in np.flatnonzero(variance))
+            weights = reduce(add, (variance[at] * shares[at] * fits[at][0] for at in np.flatnonzero(variance)))
             fitted += np.matmul(_covariance(kernel, wanted, known), weights[:, helps], dtype=np.float32)
         curve[:, chosen] = fitted
     return Trend(correction, curve, left_out)

@@ -60,8 +60,8 @@ def _without_excluded(table: pd.DataFrame, samples: Source) -> pd.DataFrame:
     run, runs = pd.factorize(table["run"])
     analyte, analytes = pd.factorize(table["analyte"])
     excluded = excluded_cells(read_exclusions(samples), runs, analytes)
-    whole_runs = excluded.all(axis=1)
-    whole_analytes = excluded.all(axis=0)
+    whole_runs = np.all(excluded, axis=1)
+    whole_analytes = np.all(excluded, axis=0)
     if excluded.all():
         raise InputError(f"{describe(samples)} excludes every run that has a label. Empty its column 'exclude'.")
     if names := [*runs[whole_runs], *analytes[whole_analytes]]:
