@@ -89,6 +89,7 @@ def describe_alternatives(state: Chromatograms, analyte: str) -> dict[int, dict[
     items = state.items_of(analyte)
     part = state.part(items[0])
     decisions = state.decisions.table.iloc[part.groups].reset_index(drop=True)
+    part.picker.asking(per_trace=True).picks(decisions)  # which the part keeps, so that a decision has half the work
     explained = part.picker.explain(decisions)
     tables = {
         "candidates": (part.picker.asking(candidates=CANDIDATES).picks(decisions), ("confidence",)),

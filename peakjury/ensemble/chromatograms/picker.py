@@ -13,6 +13,8 @@ from peakjury.ensemble.chromatograms.picks_table import PickOptions, add_q_value
 from peakjury.ensemble.chromatograms.study import Study
 from peakjury.ensemble.model import Model, as_ranker
 
+_TABLES_KEPT = 6
+
 
 class StudyPicker:
     """A study and a model. What does not depend on decisions is done once."""
@@ -21,6 +23,8 @@ class StudyPicker:
         self.study = study
         self.model = model
         self.options = options
+        self._tables: dict[tuple[str, bytes], pd.DataFrame] | None = None
+        """A part's latest tables. A decision for one run leaves the others as one of these has them."""
 
     @cached_property
     def ranked(self) -> RankedStudy:
@@ -56,12 +60,14 @@ class StudyPicker:
         study = ranked.listing.study if self.model.method == "ranker" else self.study.take(groups)
         part = self._like(study, self.options)
         part.ranked = ranked
+        part._tables = {}
         return part
 
     def asking(self, *, candidates: int = 1, per_trace: bool = False) -> "StudyPicker":
         """Return a picker that gives other rows, without finding the candidates again."""
         picker = self._like(self.study, replace(self.options, candidates=candidates, per_trace=per_trace))
         picker.ranked = replace(self.ranked, options=picker.options)
+        picker._tables = self._tables
         return picker
 
     def _like(self, study: Study, options: PickOptions) -> "StudyPicker":
@@ -93,6 +99,15 @@ class StudyPicker:
         return add_q_values(table, self.study.keys["decoy"]) if "rank" in table else table
 
     def _under(self, decisions: pd.DataFrame | None, options: PickOptions) -> pd.DataFrame:
+        if self._tables is None:
+            return self._picked_under(decisions, options)
+        key = repr(options), b"" if decisions is None else decisions.sort_index(axis=1).to_numpy(float).tobytes()
+        self._tables[key] = self._tables.pop(key) if key in self._tables else self._picked_under(decisions, options)
+        if len(self._tables) > _TABLES_KEPT:
+            del self._tables[next(iter(self._tables))]
+        return self._tables[key].copy()
+
+    def _picked_under(self, decisions: pd.DataFrame | None, options: PickOptions) -> pd.DataFrame:
         if self.model.method == "ranker":
             return replace(self.ranked, options=options).picks(decisions)
         table = pick_by_pipeline(self.study, self.model, options)
