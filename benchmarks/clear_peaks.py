@@ -63,6 +63,8 @@ def count_in_spectrum(spectrum, noise_of, pipeline=None):
     picks = peakjury.pick(spectrum, pipeline=pipeline)
     channel = np.interp(picks["apex_x"], x, np.arange(len(x)))
     half = np.maximum((np.interp(picks["apex_x"] + picks["fwhm"] / 2, x, np.arange(len(x))) - channel), 1.5)
+    if noise_of is counting_noise:  # its peaks are one to three channels wide, whatever a pick says
+        half = np.full(len(channel), 1.5)
     on_noise = 0
     for at, near in zip(np.rint(channel).astype(int), half.astype(int), strict=True):
         first = max(at - near, 0)

@@ -40,6 +40,9 @@ MOST_EXAMPLES = 250
 """Of one signal, so that a flood of false candidates in one does not set the odds for all."""
 NEVER_CHOSEN = "watershed"
 """Pipelines with this stage give examples for the confidence, and stay out of the portfolio."""
+BROAD = "coarsest="
+BROAD_COST = 0.005
+"""In F. Pipelines that seek broad peaks also take real clusters for peaks, so they must do this much better."""
 NETWORKS = 3
 UNITS = 24
 
@@ -147,6 +150,8 @@ def build(kind: Kind, cases: list[Case], confidence: Confidence) -> Model:
     grid = load_grid("bundled", kind)
     eligible = [index for index, pipeline in enumerate(grid) if NEVER_CHOSEN not in str(pipeline)]
     quality = f_scores(kind, cases, confidence)[eligible]
+    if kind == Kind.SPECTRUM:
+        quality -= BROAD_COST * np.array([[BROAD in str(grid[index])] for index in eligible])
     table = ScoreTable([grid[index] for index in eligible], {"quality": quality})
     members = table.portfolio("quality", np.arange(len(cases)))
     described = np.array([case.described for case in cases])
