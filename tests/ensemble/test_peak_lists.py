@@ -53,7 +53,7 @@ def test_a_clear_narrow_peak_on_a_hump_is_not_taken_for_the_hump(seed):
     x = np.arange(6000.0)
     others = sum(40 * bell(at, 8, x) for at in range(200, 2600, 200))
     y = 50 + others + 8 * bell(4000, 80, x) + 6 * bell(4005, 8, x) + np.random.default_rng(seed).normal(0, 1, len(x))
-    picks = pick([Spectrum("s", x, y)], pipeline="cwt(coarsest=14, widest=40, rider=5)")
+    picks = pick([Spectrum("s", x, y)], pipeline="cwt(coarsest=14, widest=40, rider=5, on_hump=6)")
     tallest = picks.query("3900 < apex_x < 4100").nlargest(1, "height").iloc[0]
     assert tallest["apex_x"] == pytest.approx(4005, abs=2) and tallest["fwhm"] < 30
 

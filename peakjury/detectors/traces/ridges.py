@@ -44,19 +44,24 @@ class Ridges(Detector[Traces, Peaks]):
     """The least height, as a share of the tallest peak of the trace."""
     rider: float = 0.0
     """The S/N that a narrow ridge needs on the back of a broad peak. Raising it keeps noisy broad peaks whole."""
+    on_hump: float = 0.0
+    """The S/N from which a narrow peak is reported in place of the hump or cluster that it tops; 0 for never."""
 
     def __post_init__(self) -> None:
         self.require(self.snr > 0, "snr must be above 0")
         self.require(0.05 <= self.finest <= self.coarsest <= 32, "scales need 0.05 <= finest <= coarsest <= 32")
         self.require(0 <= self.narrowest < self.widest, "widths need 0 <= narrowest < widest")
         self.require(self.rider >= 0, "rider cannot be negative")
+        self.require(self.on_hump >= 0, "on_hump cannot be negative")
         self.require(0 <= self.height <= 1, "height must be from 0 to 1")
 
     def detect(self, signals: Traces) -> Peaks:
         """Return the ridges that pass the filters on S/N, width and height."""
         count = 1 + round(2 * math.log2(self.coarsest / self.finest))
         scales = scales_of(signals, self.finest, self.coarsest, count)
-        lines = follow_lines(signals, scales, np.full_like(scales, self.snr), in_basin=False)
+        lines = follow_lines(
+            signals, scales, np.full_like(scales, self.snr), in_basin=False, clear=float(self.on_hump or np.inf)
+        )
         width = 0.5 * FWHM_PER_SIGMA * (lines.left + lines.right) / signals.per_trace(signals.width)[lines.trace]
         keep = (width >= self.narrowest) & (width <= self.widest)
         if self.rider:

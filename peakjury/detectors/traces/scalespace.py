@@ -16,9 +16,8 @@ from peakjury.core.signals.traces import Traces
 _FINEST_POINTS = 0.7
 _SURE = 15.0
 """The S/N from which a finer scale is preferred, for a peak's centre and width, to the scale of its best S/N."""
-_CLEAR = 6.0
 _NARROWER = 2.0
-"""A line that has that S/N where it is so many times narrower is a narrow peak, on a hump or in a cluster."""
+"""A line that is still clear where it is so many times narrower is a narrow peak, on a hump or in a cluster."""
 _DIP = 1.4
 """How much noisier the depth of a dip is than one coefficient."""
 _EXTENT = 3.0
@@ -65,12 +64,14 @@ def scales_of(signals: Traces, finest: float, coarsest: float, count: int) -> np
     return np.maximum(np.outer(width / FWHM_PER_SIGMA, np.geomspace(coarsest, finest, count)), _FINEST_POINTS)
 
 
-def follow_lines(signals: Traces, scales: np.ndarray, thresholds: np.ndarray, in_basin: bool) -> Lines:
+def follow_lines(
+    signals: Traces, scales: np.ndarray, thresholds: np.ndarray, in_basin: bool, clear: float = np.inf
+) -> Lines:
     """Follow maxima down ``scales``; ``thresholds`` has the same shape, in noise deviations of a coefficient.
 
     A line begins at a maximum that passes the threshold both in height and in the dip that parts it from its
     neighbours. It goes on to the highest coefficient within one scale of it or, if ``in_basin``, to the top of the
-    watershed basin that it stands in.
+    watershed basin that it stands in. From the S/N ``clear``, a narrow peak is told from the hump under it.
     """
     variance = getattr(signals, "variance", np.empty(0, np.float32))
     cut_peaks = signals.kind is Kind.CHROMATOGRAM
@@ -78,7 +79,7 @@ def follow_lines(signals: Traces, scales: np.ndarray, thresholds: np.ndarray, in
     octaves = np.log2(np.maximum(2 * scales / signals.per_trace(signals.width)[:, None], 1.0))
     noise = signals.noise[:, None].astype(np.float64) if not len(variance) else 1.0
     noise = noise * getattr(signals, "growth", 1.0) ** octaves
-    table = _follow(signals.values, signals.value_offsets, noise, variance, scales, limits, in_basin, cut_peaks)
+    table = _follow(signals.values, signals.value_offsets, noise, variance, scales, limits, in_basin, cut_peaks, clear)
     table = table[np.lexsort((table[:, _APEX], table[:, _TRACE]))]
     # The two corners of a flat top are two lines with one centre.
     sigma = np.minimum(table[:, _LEFT], table[:, _RIGHT])
@@ -192,6 +193,7 @@ def _follow(
     thresholds: np.ndarray,
     in_basin: bool,
     cut_peaks: bool,
+    clear: float,
 ) -> np.ndarray:
     """A coefficient's deviation is ``noise[trace, scale]``, times the root of any ``variance`` under it."""
     lines, count = np.empty((256, _SCALE + 1)), 0
@@ -245,7 +247,7 @@ def _follow(
                 found = lines[taken[at] - 1]
                 if strength >= min(0.8 * found[_STRENGTH], _SURE):
                     _describe(found, row, at, scale)
-                elif strength >= _CLEAR:
+                elif strength >= clear:
                     _take_if_narrow(found, row, at, scale, strength)
                 found[_STRENGTH] = max(found[_STRENGTH], strength)
                 found[_LENGTH] += 1
