@@ -81,3 +81,53 @@ def test_a_trained_model_gives_the_labs_table(tmp_path):
     runs = pd.concat([run("a", 1), run("b", 2)])
     train(runs, truth, tmp_path / "lab.pjm", grid=grid, folds=2, all_peaks=True, track=False)
     assert pick(run(), tmp_path / "lab.pjm")["apex_s"].to_numpy() == pytest.approx(large, abs=0.3)
+
+
+def table_of(signal, **how):
+    noise = np.random.default_rng(0).normal(0, 0.05, len(TIME))
+    return pick(run().assign(intensity=[signal + 500 + 0.1 * TIME + noise]), all_peaks=True, **how)
+
+
+def split_gaussian(apex, front, back, height=1000):
+    return height * np.exp(-0.5 * ((TIME - apex) / np.where(apex > TIME, front, back)) ** 2)
+
+
+def test_the_figures_are_those_of_the_pharmacopoeias():
+    """Each half of these peaks is half a Gaussian, so its width at any height is known."""
+    apex, front, back, height = np.array([[200, 2, 2, 900], [230, 2, 3, 500], [500, 3, 2, 2000], [700, 2, 4, 800]]).T
+    table = table_of(sum(map(split_gaussian, apex, front, back, height)))
+    width = np.sqrt(2 * np.log(2)) * (front + back)
+    area = height * (front + back)
+    assert table["net_height"].to_numpy() == pytest.approx(height, rel=0.005)
+    assert table["fwhm_s"].to_numpy() == pytest.approx(width, rel=0.005)
+    assert table["area_percent"].to_numpy() == pytest.approx(100 * area / area.sum(), rel=0.005)
+    assert table["tailing"].to_numpy() == pytest.approx((front + back) / (2 * front), rel=0.02)
+    assert table["plates"].to_numpy() == pytest.approx((2 * apex / (front + back)) ** 2, rel=0.01)
+    by_tangents = np.diff(apex) / ((front + back)[1:] + (front + back)[:-1])
+    assert table["resolution"].to_numpy() == pytest.approx([np.nan, *by_tangents], rel=0.01, nan_ok=True)
+
+
+def test_a_figure_is_empty_where_the_signal_does_not_fall_to_its_level():
+    table = table_of(split_gaussian(200, 2, 2) + split_gaussian(209, 2, 2) + split_gaussian(500, 2, 2))
+    assert table["tailing"].isna().tolist() == [True, True, False]
+    assert table["plates"].notna().all()
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_removed_shoulders_give_their_area_back_and_a_resolved_peak_does_not(side):
+    heights = {400: 1000, 400 + side * 6.5: 300, 400 + side * 12.5: 150, 400 - side * 13: 500, 700: 800}
+    signal = sum(split_gaussian(apex, 2, 2, height) for apex, height in heights.items())
+    before = table_of(signal)
+    assert len(before) == 5
+    removed = before[before["net_height"] < 700]
+    after = table_of(signal, annotations=removed[["run", "apex_s"]].assign(present=0))
+    assert after["net_area"].to_numpy() == pytest.approx(np.array([1450, 800]) * 2 * np.sqrt(2 * np.pi), rel=0.005)
+
+
+def test_a_drawn_baseline_is_obeyed():
+    drawn = pd.DataFrame({"run": ["gc"], "start_s": 380, "end_s": 420, "baseline_start": 528, "baseline_end": 532})
+    signal = split_gaussian(400, 2, 2)
+    (peak,) = table_of(signal, annotations=drawn).itertuples()
+    assert (peak.net_area, peak.net_height) == pytest.approx((2000 * np.sqrt(2 * np.pi) + 400, 1010), rel=1e-3)
+    with pytest.raises(InputError, match="a baseline needs both"):
+        table_of(signal, annotations=drawn.drop(columns="baseline_end"))

@@ -8,9 +8,11 @@ from peakjury.core.estimates.spectrum_measures import baseline, measure_peaks, s
 from peakjury.core.estimates.spectrum_profile import WIDTH, Profile
 from peakjury.core.signals.peaks import Peaks
 
-_EXTENT = 1.3 * WIDTH
+EXTENT = 1.3 * WIDTH
 """Points from the apex to the ends of a typical peak: three deviations."""
 _PLACES = ["apex_x", "start_x", "end_x"]
+DRAWN_BASELINE = ["baseline_start", "baseline_end"]
+"""The levels, at a peak's start and end, of a straight baseline that the analyst drew."""
 
 
 def integrate(x: np.ndarray, y: np.ndarray, start: np.ndarray, end: np.ndarray) -> np.ndarray:
@@ -30,6 +32,12 @@ def points_at(profile: Profile, places: np.ndarray) -> np.ndarray:
     return np.interp(places, profile.axis, np.arange(len(profile.axis)))
 
 
+def baseline_at_points(profile: Profile, stretch: int) -> np.ndarray:
+    """Return the baseline at each of the trace's own points, in its own units."""
+    assert profile.source is not None
+    return np.interp(profile.source.x, profile.axis, baseline(profile, stretch) * profile.scale[0])
+
+
 def net_areas(profile: Profile, start: np.ndarray, end: np.ndarray) -> np.ndarray:
     """Return the areas above the baseline between boundaries, in the trace's own units; never negative."""
     assert profile.source is not None
@@ -37,7 +45,7 @@ def net_areas(profile: Profile, start: np.ndarray, end: np.ndarray) -> np.ndarra
     stretches = stretch_of(points_at(profile, end) - points_at(profile, start))
     areas = np.zeros(len(start))
     for stretch in np.unique(stretches):
-        level = np.interp(x, profile.axis, baseline(profile, int(stretch)) * profile.scale[0])
+        level = baseline_at_points(profile, int(stretch))
         rows = stretches == stretch
         areas[rows] = integrate(x, profile.source.intensity - level, start[rows], end[rows])
     return np.maximum(areas, 0.0)
@@ -63,7 +71,7 @@ def add_peaks(profile: Profile, picks: pd.DataFrame, peaks: pd.DataFrame) -> pd.
     others = np.unique(np.concatenate([[-np.inf, np.inf], picks["apex_x"], apex]))
     at = np.searchsorted(others, apex)
     points = np.arange(len(profile.axis))
-    low, high = (np.interp(points_at(profile, apex) + way * _EXTENT, points, profile.axis) for way in (-1, 1))
+    low, high = (np.interp(points_at(profile, apex) + way * EXTENT, points, profile.axis) for way in (-1, 1))
     start = np.where(np.isnan(start), np.maximum(low, (others[at - 1] + apex) / 2), start)
     end = np.where(np.isnan(end), np.minimum(high, (others[at + 1] + apex) / 2), end)
 
@@ -71,10 +79,11 @@ def add_peaks(profile: Profile, picks: pd.DataFrame, peaks: pd.DataFrame) -> pd.
     found = Peaks(np.array([0, len(apex)]), np.zeros(len(apex), np.int32), top, first, last, np.ones_like(top))
     added = measure_peaks(profile, found).assign(apex_x=apex, start_x=start, end_x=end)
     added["area"] = net_areas(profile, start, end)
-    return pd.concat([_give_way(profile, picks, start, end), added], ignore_index=True)
+    added = added.assign(**{name: peaks[name].to_numpy() for name in DRAWN_BASELINE if name in peaks})
+    return pd.concat([give_way(profile, picks, start, end), added], ignore_index=True)
 
 
-def _give_way(profile: Profile, picks: pd.DataFrame, starts: np.ndarray, ends: np.ndarray) -> pd.DataFrame:
+def give_way(profile: Profile, picks: pd.DataFrame, starts: np.ndarray, ends: np.ndarray) -> pd.DataFrame:
     """Return the picks, cut back where they reach into one of the given spans from outside it."""
     apex, start, end = picks[_PLACES].to_numpy(np.float64).T.copy()
     for low, high in zip(starts, ends, strict=True):

@@ -14,7 +14,7 @@ _EVEN_ODDS = 3.5
 _STEEPNESS = 9.0
 _BASELINE_POINTS = int(16 * WIDTH) + 1
 _REACH = int(6 * WIDTH)
-_STRETCHES = {4: 6.5 * WIDTH, 16: 26 * WIDTH}
+STRETCHES = {4: 6.5 * WIDTH, 16: 26 * WIDTH}
 """By how much to widen the baseline's window, for a peak whose extent is over so many points (2.5 and 10 widths)."""
 _FOOT = 2.5
 """Half widths from the apex at which a Gaussian has fallen to 1% of its height."""
@@ -35,7 +35,7 @@ def measure_peaks(profile: Profile, peaks: Peaks) -> pd.DataFrame:
 
 def stretch_of(extent: np.ndarray) -> np.ndarray:
     """Return the ``stretch`` of the baseline that passes under peaks that extend over so many points."""
-    return np.array([1, *_STRETCHES])[np.searchsorted(list(_STRETCHES.values()), extent)]
+    return np.array([1, *STRETCHES])[np.searchsorted(list(STRETCHES.values()), extent)]
 
 
 def _measure(profile: Profile, peaks: Peaks, stretch: int) -> pd.DataFrame:

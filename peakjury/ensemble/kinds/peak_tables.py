@@ -5,8 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from peakjury.core.estimates.peak_figures import with_figures
 from peakjury.core.estimates.peak_table import baseline_noise, make_run_profile, settle_boundaries
-from peakjury.core.estimates.spectrum_integration import integrate
+from peakjury.core.estimates.shoulders import give_back
+from peakjury.core.estimates.spectrum_integration import give_way, integrate
+from peakjury.core.estimates.spectrum_profile import WIDTH, Profile
 from peakjury.core.signals.spectrum import Spectrum
 from peakjury.ensemble.kinds import spectra
 
@@ -16,6 +19,7 @@ COLUMNS = (
     "run", "analyte", "apex_s", "start_s", "end_s", "height", "area", "net_area", "background", "snr", "fwhm_s",
     "confidence", "peak",
 )  # fmt: skip
+_FIGURES = ("net_height", "area_percent", "tailing", "resolution", "plates")
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +28,8 @@ class Chromatogram(Spectrum):
 
     run: str = ""
     analyte: str = ""
+    time_unit: str = "s"
+    """The unit of the file, in which a page shows times."""
 
 
 def trace_name(run: str, analyte: str) -> str:
@@ -31,12 +37,23 @@ def trace_name(run: str, analyte: str) -> str:
     return run if analyte in ("", run) else f"{run}:{analyte}"
 
 
-def _tabulate(trace: Chromatogram, picks: pd.DataFrame) -> pd.DataFrame:
+def run_noise(trace: Spectrum, profile: Profile) -> float:
+    """Return the noise of a table's S/N, or NaN. It depends on the trace alone, so no decision changes it."""
+    if len(trace.x) < 3 or len(profile.axis) < 2:
+        return np.nan
+    return baseline_noise(trace, WIDTH * float(np.median(np.diff(profile.axis)))) or np.nan
+
+
+def _redraw(profile: Profile, picks: pd.DataFrame, removed: np.ndarray, restored: pd.DataFrame) -> pd.DataFrame:
+    picks = give_back(profile, picks, removed)
+    return give_way(profile, picks, restored["start_x"].to_numpy(), restored["end_x"].to_numpy())
+
+
+def _tabulate(trace: Chromatogram, profile: Profile, picks: pd.DataFrame) -> pd.DataFrame:
     """``height`` and ``area`` include the baseline, as they do in all picks of chromatograms."""
-    picks = picks.sort_values("apex_x", kind="stable", ignore_index=True)
+    picks = with_figures(profile, picks.sort_values("apex_x", kind="stable", ignore_index=True))
     apex, start, end = (picks[name].to_numpy(np.float64) for name in ("apex_x", "start_x", "end_x"))
     area = integrate(trace.x, trace.intensity, start, end)
-    noise = baseline_noise(trace, float(picks["fwhm"].median())) if len(picks) and len(trace.x) > 2 else 0.0
     table = picks.rename(columns=IN_SECONDS).assign(
         run=trace.run,
         analyte=trace.analyte,
@@ -44,10 +61,12 @@ def _tabulate(trace: Chromatogram, picks: pd.DataFrame) -> pd.DataFrame:
         area=area,
         net_area=picks["area"],
         background=area - picks["area"],
-        snr=picks["height"] / (noise or np.nan),
+        snr=picks["net_height"] / run_noise(trace, profile),
         peak=np.arange(1, len(picks) + 1),
     )
-    return table[[*COLUMNS, *table.columns.drop(list(COLUMNS))]]
+    return table[[*COLUMNS, *table.columns.drop([*COLUMNS, *_FIGURES]), *_FIGURES]]
 
 
-SUPPORT = replace(spectra.SUPPORT, prepare=make_run_profile, settle=settle_boundaries, tabulate=_tabulate)
+SUPPORT = replace(
+    spectra.SUPPORT, prepare=make_run_profile, settle=settle_boundaries, redraw=_redraw, tabulate=_tabulate
+)

@@ -66,7 +66,8 @@ def apply_decisions(
     """Return the picks of one prepared signal as the analyst wants them, with a column ``flags``.
 
     An annotated peak is the candidate there, picked or not, or is measured where it was marked. Drawn boundaries are
-    kept as they are, and take in the picks between them. A pick that is marked absent goes. The rest stay.
+    kept as they are, and take in the picks between them. A pick that is marked absent goes; in a peak table, a
+    shoulder leaves its area to the peak that it stood on. The rest stay.
 
     Args:
         kind: The signal's kind.
@@ -90,6 +91,11 @@ def apply_decisions(
         open_rows = np.flatnonzero(asking & (partner < 0))
         found = pair_up(true[open_rows], tolerance[open_rows], candidates.iloc[rows])
         partner[open_rows[found >= 0]] = rows[found[found >= 0]]
+    rows = np.arange(len(candidates))
+    removed = np.isin(rows, partner[~present])
+    restored = candidates[np.isin(rows, partner) & ~picked]
+    redrawn = kind.redraw(signal, candidates[picked], removed[picked], restored)
+    candidates = pd.concat([redrawn, candidates[~picked]]).sort_index()
     stays = picked.copy()
     stays[partner[partner >= 0]] = False
     for start, end in bounds[drawn]:

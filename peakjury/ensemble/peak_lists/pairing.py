@@ -6,7 +6,7 @@ import pandas as pd
 from peakjury.core.numerics.ragged import row_of
 
 _WIDTHS = ("fwhm", "fwhm_x", "fwhm_y")
-_OWN_REACH = 0.25
+OWN_REACH = 0.25
 """Of a pick's own width. It matters for a peak much broader than the rest, whose apex no one can place exactly."""
 
 
@@ -42,7 +42,7 @@ def pair_up(
     Pairs form one to one and nearest first; or, with ``precedence``, first for the picks that have the most of it.
     """
     picked = picks[["apex_x", "apex_y"][: true.shape[1]]].to_numpy(np.float64)
-    own = _OWN_REACH * picks[[name for name in _WIDTHS if name in picks]].to_numpy(np.float64)
+    own = OWN_REACH * picks[[name for name in _WIDTHS if name in picks]].to_numpy(np.float64)
     pairs = np.concatenate([near_pairs(true, tolerance, picked), near_pairs(picked, own, true)[:, ::-1]])
     peak, pick = pairs.T
     distance = (np.abs(true[peak] - picked[pick]) / np.maximum(tolerance[peak], 1e-300)).max(axis=1)

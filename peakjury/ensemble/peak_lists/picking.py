@@ -43,6 +43,23 @@ def pick_measurement(measurement: Any, model: Model, decisions: pd.DataFrame | N
     """Return the picks of one measurement, by the pipeline that the model chooses for it."""
     kind = every_peak(model.kind)
     signal = kind.prepare(measurement)
+    candidates, picked = _judge(signal, model)
+    if decisions is None:
+        picks = kind.settle(signal, candidates[picked].reset_index(drop=True))
+    else:
+        picks = apply_decisions(kind, signal, *_settled(signal, model.kind, candidates, picked), decisions)
+        picks["pipeline"] = picks["pipeline"].fillna("")
+    return kind.tabulate(measurement, signal, picks)
+
+
+def find_candidates(signal: Any, model: Model) -> tuple[pd.DataFrame, np.ndarray]:
+    """Return the picks of a prepared signal, followed by the rejected candidates; and which rows are picks."""
+    return _settled(signal, model.kind, *_judge(signal, model))
+
+
+def _judge(signal: Any, model: Model) -> tuple[pd.DataFrame, np.ndarray]:
+    """Return the candidates of a prepared signal, and which of them the model keeps."""
+    kind = every_peak(model.kind)
     if getattr(signal, "is_sparse", False) and model.about.get("trained_on") == "simulation":
         # No simulation has sparse ion counts, and only the default pipeline takes such a map section by section.
         model = Model(model.kind, "single", (Pipeline.parse(kind.default_pipeline, model.kind),))
@@ -53,12 +70,14 @@ def pick_measurement(measurement: Any, model: Model, decisions: pd.DataFrame | N
         candidates["confidence"] = model.confidence.probability(kind.features(signal, candidates))
         picked = candidates["confidence"].to_numpy() >= model.confidence.least
     candidates["pipeline"] = str(pipeline)
-    picks = kind.settle(signal, candidates[picked].reset_index(drop=True))
-    if decisions is not None:
-        everything = pd.concat([picks, kind.settle(signal, candidates)[~picked]])
-        picks = apply_decisions(kind, signal, everything, np.arange(len(everything)) < len(picks), decisions)
-        picks["pipeline"] = picks["pipeline"].fillna("")
-    return kind.tabulate(measurement, picks)
+    return candidates, picked
+
+
+def _settled(signal: Any, kind: Kind, candidates: pd.DataFrame, picked: np.ndarray) -> tuple[pd.DataFrame, np.ndarray]:
+    settle = every_peak(kind).settle
+    picks = settle(signal, candidates[picked].reset_index(drop=True))
+    everything = pd.concat([picks, settle(signal, candidates)[~picked]], ignore_index=True)
+    return everything, np.arange(len(everything)) < len(picks)
 
 
 def choose_pipeline(model: Model, signal: Any) -> Pipeline:

@@ -7,6 +7,7 @@ from peakjury.core.kind import Kind
 from peakjury.core.signals.groups import pack_groups
 from peakjury.ensemble.chromatograms.study import Study
 from peakjury.ensemble.inputs import Inputs
+from peakjury.formats.context import current
 
 _MANY_PEAKS = 6
 """More clear peaks than the isomers of one transition usually give."""
@@ -23,13 +24,16 @@ def as_whole_runs(source: Inputs) -> Inputs:
             log.warning("--all-peaks has no effect: the data hold a %s, of which every peak is picked.", source.kind)
         return source
     chromatograms = []
+    understood = current().understood
+    understood.pop("time unit", None)
     for table in source.traces():
+        unit = understood.get("time unit", "").partition(",")[0] or "s"
         if groups := pack_groups(table, with_sparse=True)[0]:
             traces = groups.traces
             for group, (run, analyte) in enumerate(zip(traces.keys["run"], traces.keys["analyte"], strict=True)):
                 total = traces.block(group).sum(axis=0, dtype=np.float64) * traces.scale[group]
                 times = np.array(traces.axis_of(group), np.float64)
-                chromatograms.append(Chromatogram(trace_name(run, analyte), times, total, False, run, analyte))
+                chromatograms.append(Chromatogram(trace_name(run, analyte), times, total, False, run, analyte, unit))
     if not chromatograms:
         raise InputError("The data hold no trace with a finite time and intensity. Check the export.")
     return Inputs(Kind.PEAK_TABLE, chromatograms, source.options)
