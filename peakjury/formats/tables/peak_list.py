@@ -16,6 +16,7 @@ _PLACES = {
     "apex_x": ["x", "mz", "m/z", "mass", "position", "retention time", "rt", "apex_s"],
     "apex_y": ["y", "mobility", "inverse reduced mobility", "1/K0", "drift time"],
 }
+_BASELINE = ["baseline_start", "baseline_end"]
 _RADII = {"radius_x": ["RT radius"], "radius_y": ["1/K0 radius"]}
 
 
@@ -23,8 +24,9 @@ def read_peak_list(source: Source, kind: Kind, absent: bool = False) -> pd.DataF
     """Return the annotated peaks of spectra, maps or whole chromatograms.
 
     The columns are ``apex_x``, for maps ``apex_y``, and, if given, ``run, analyte, start_x, end_x, height, radius_x,
-    radius_y``. Times of chromatograms are in seconds. A list without ``run``, such as a VisualNow layer, applies to
-    every run. With ``absent``, rows that deny a peak are kept, and there are two more columns: ``present``, and
+    radius_y``. Times of chromatograms are in seconds, and they may have ``baseline_start, baseline_end``.
+    A list without ``run``, such as a VisualNow layer, applies to every run.
+    With ``absent``, rows that deny a peak are kept, and there are two more columns: ``present``, and
     ``placed``, which is false where only boundaries were given and the apex is their middle.
     """
     coordinates = ["apex_x", "apex_y"] if kind == Kind.MAP else ["apex_x"]
@@ -42,6 +44,9 @@ def read_peak_list(source: Source, kind: Kind, absent: bool = False) -> pd.DataF
         table, (start >= end) | np.isinf(start - end), source, "the peak must start before it ends. Correct it."
     )
     refuse_rows(table, (apex < start) | (apex > end), source, "the apex is outside the boundaries. Check the units.")
+    levels = table.reindex(columns=_BASELINE)
+    partly = levels.notna().any(axis="columns") & ~(np.isfinite(levels).all(axis="columns") & start.notna())
+    refuse_rows(table, partly, source, "a baseline needs both boundaries and both of its levels. Give all four.")
     table = table.assign(apex_x=apex.fillna((start + end) / 2), placed=apex.notna())
     unplaced = ~np.isfinite(table[coordinates]).all(axis="columns")
     refuse_rows(table, unplaced, source, f"the peak lacks {wanted}. Fill it in, or remove the row.")
@@ -62,7 +67,7 @@ def _read_places(source: Source, coordinates: Sequence[str]) -> pd.DataFrame:
 
 
 def _read_times(source: Source) -> pd.DataFrame:
-    names = {"run": RUN_WORDS, "analyte": [], "present": []}
+    names = {"run": RUN_WORDS, "analyte": [], "present": []} | {name: [] for name in _BASELINE}
     names |= {name: with_units(*stems) for name, stems in TIME_STEMS.items()}
     table = read_table(source, names, text=["run", "analyte", "present"])
     for name in table.columns.intersection(list(TIME_STEMS)):
