@@ -53,16 +53,18 @@ function onKey(event) {
   if (!event.repeat || command.repeats) command.run(command.keys.indexOf(key));
 }
 
-function showKeys() {
+/** @param {string[][]} mouse */
+function showKeys(mouse) {
   const line = (/** @type {(Node | string)[]} */ how, /** @type {string} */ does) =>
     el("tr", {}, el("td", {}, ...how), el("td", {}, does));
   const keys = commands.map(({ keys, does }) => line(keys.flatMap((key) => [el("kbd", {}, key), " "]), does));
-  const table = el("table", {}, ...MOUSE.map(([how, does]) => line([how], does)), ...keys);
+  const table = el("table", {}, ...mouse.map(([how, does]) => line([how], does)), ...keys);
   openDialog("Keys and mouse", el("div", { className: "scrolls" }, table));
 }
 
-export function listenToKeys() {
-  addHeaderAction({ id: "help", words: "?", key: "?", does: "Show the keys", run: showKeys });
+/** @param {string[][]} mouse What the mouse does on this page. */
+export function listenToKeys(mouse = MOUSE) {
+  addHeaderAction({ id: "help", words: "?", key: "?", does: "Show the keys", run: () => showKeys(mouse) });
   addEventListener("keydown", onKey);
   // A control that is used with the mouse gives the keys back, so that Enter accepts and does not press it again.
   addEventListener("click", ({ detail, target }) => {

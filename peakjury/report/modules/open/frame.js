@@ -110,13 +110,17 @@ function showFooter() {
   );
 }
 
-export function showFrame() {
-  showHeader();
-  showFooter();
+export function showBanners() {
   store.watch(["status", "study", "lost", "complaint", "dismissed"], (state) => {
     const made = banners(state);
     refillIfOther(byId("banners"), [state.dismissed, state.status?.told, made.map((each) => each.textContent)], () => made);
   });
+}
+
+export function showFrame() {
+  showHeader();
+  showFooter();
+  showBanners();
   addEventListener("beforeunload", (event) => {
     if (store.state.pending || store.state.unsaved.length) event.preventDefault();
   });
