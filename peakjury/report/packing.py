@@ -1,4 +1,4 @@
-"""Signals made small enough for a page. ``assets/unpacking.js`` holds the inverse."""
+"""Signals made small enough for a page. The pages' ``decoded`` is the inverse."""
 
 from collections.abc import Iterable
 
@@ -22,6 +22,11 @@ def code_levels(intensity: np.ndarray) -> Coded:
     return _coded(intensity, np.uint16, 0.5)
 
 
+def code_finely(values: np.ndarray) -> Coded:
+    """Code values like intensities, with the digits that integrating them needs."""
+    return _coded(values, np.uint32, 0.5)
+
+
 class Axes:
     """The axes of a page, each stored once however many traces share it."""
 
@@ -29,14 +34,17 @@ class Axes:
         self.coded: list[Coded] = []
         self._places: dict[bytes, int] = {}
 
-    def add(self, axis: np.ndarray) -> int:
-        """Return the place of an increasing axis in ``coded``. A point moves by under 3% of the usual spacing."""
+    def add(self, axis: np.ndarray, exact: bool = False) -> int:
+        """Return the place of an increasing axis in ``coded``. A point moves by under 3% of the usual spacing.
+
+        An ``exact`` axis is fit to integrate along.
+        """
         key = axis.tobytes()
         if key not in self._places:
             self._places[key] = len(self.coded)
             steps = np.diff(axis)
             coarse = len(axis) < 2 or 0.06 * np.partition(steps, len(steps) // 4)[len(steps) // 4] * 65535 > steps.sum()
-            self.coded.append(_coded(axis, np.uint16 if coarse else np.uint32, 1.0))
+            self.coded.append(_coded(axis, np.uint16 if coarse and not exact else np.uint32, 1.0))
         return self._places[key]
 
 

@@ -4,6 +4,7 @@ import base64
 import hashlib
 import html
 import json
+import re
 from collections.abc import Mapping, Sequence
 from importlib import resources
 from pathlib import Path
@@ -14,7 +15,7 @@ import numpy as np
 from peakjury.core.files import StrPath, whole_file
 
 SHARED = ("page.css", "page.js")
-_SHARED_MODULES = "shared"
+_IMPORTED = re.compile(r'"peakjury/([\w-]+/[\w-]+\.js)";$', re.MULTILINE)
 
 
 def write_page(out: StrPath, title: str, assets: Sequence[str], data: Mapping[str, object]) -> Path:
@@ -37,8 +38,8 @@ def render_page(title: str, assets: Sequence[str], data: Mapping[str, object], s
     ``.html`` as the body, ``.js`` at its end. Scripts find ``data`` in the constant ``DATA``. A numpy array in it
     arrives as text for ``unpack``, which returns a flat typed array. Numbers outside arrays must be finite.
 
-    A name with a folder, as ``review/main.js``, is an ES module in ``modules/``, and runs after the scripts. It may
-    import the modules of its own folder and the shared ones, as ``peakjury/FOLDER/FILE.js``.
+    A name with a folder, as ``review/main.js``, is an ES module in ``modules/``, and runs after the scripts. It
+    imports others as ``peakjury/FOLDER/FILE.js``.
     """
     entries = [name for name in assets if "/" in name]
     sources = {name: _source(name) for name in (*SHARED, *assets) if name not in entries}
@@ -67,14 +68,15 @@ def render_page(title: str, assets: Sequence[str], data: Mapping[str, object], s
 
 
 def _import_map(entries: Sequence[str]) -> str:
-    """Return the modules that the ``entries`` may import, each with its source as its address."""
+    """Return the ``entries`` and all the modules that they import, each with its source as its address."""
     imports = {}
-    for folder in sorted({_SHARED_MODULES, *(name.partition("/")[0] for name in entries)}):
-        for file in resources.files(__package__).joinpath("modules", folder).iterdir():
-            if file.name.endswith(".js"):
-                name = f"peakjury/{folder}/{file.name}"
-                source = file.read_bytes() + f"//# sourceURL={name}".encode()
-                imports[name] = f"data:text/javascript;base64,{_base64(source)}"
+    wanted = list(entries)
+    while wanted:
+        path = wanted.pop()
+        if (name := f"peakjury/{path}") not in imports:
+            source = resources.files(__package__).joinpath("modules", *path.split("/")).read_text(encoding="utf-8")
+            imports[name] = "data:text/javascript;base64," + _base64(f"{source}//# sourceURL={name}".encode())
+            wanted += _IMPORTED.findall(source)
     return as_json({"imports": dict(sorted(imports.items()))})
 
 

@@ -9,6 +9,7 @@ from peakjury.core.files import StrPath, check_writable
 from peakjury.core.kind import Kind
 from peakjury.ensemble.chromatograms.questions import with_review
 from peakjury.ensemble.model import ModelSource, load_model
+from peakjury.ensemble.picking import model_for
 from peakjury.formats.chromatograms.results import with_failed_checks
 from peakjury.formats.context import obeys_options
 from peakjury.formats.data import Data
@@ -17,18 +18,12 @@ from peakjury.formats.tables.table import Source
 from peakjury.report.inputs import load
 from peakjury.report.page import write_page
 from peakjury.report.review_chromatograms import chromatogram_page
-from peakjury.report.review_peak_lists import peak_list_page
+from peakjury.report.review_peak_lists import ASSETS, peak_list_page
 
-_FRAME = "review.html review.css words.js unpacking.js picks.js decisions.js download.js chart.js gestures.js"
-VIEWS = {
-    Kind.CHROMATOGRAM: "groups.js matrix.js chromatogram.js chromatogram-view.js",
-    Kind.SPECTRUM: "spectrum.js peaklist-view.js",
-    Kind.PEAK_TABLE: "spectrum.js peaklist-view.js",
-    Kind.MAP: "map.js peaklist-view.js",
-}
-_MODULES = {Kind.CHROMATOGRAM: "bridge.js review/main.js"}
-"""What follows all other scripts."""
-_LAST = "queue.js overview.js review.js start.js"
+_OF_CHROMATOGRAMS = (
+    "review.html review.css words.js unpacking.js picks.js decisions.js download.js chart.js gestures.js groups.js "
+    "matrix.js chromatogram.js chromatogram-view.js queue.js overview.js review.js start.js bridge.js review/main.js"
+)
 
 
 @obeys_options
@@ -54,8 +49,8 @@ def review(
         annotations: Earlier annotations. They are shown, and exported with the new ones.
         limit: The most groups, spectra or maps whose signals the page holds. Raising it makes the page larger.
         min_confidence: Less confident groups, or peaks of spectra and maps, are not put up for review.
-        model: The model that picked chromatograms; by default the bundled one. It gives each pipeline's boundaries,
-            and the other candidates if ``picks`` holds none.
+        model: The model that picked; by default the bundled one. It gives the candidates that ``picks`` lacks, and
+            for chromatograms each pipeline's boundaries.
         options: How chromatograms are read, as when they were picked.
         title: Names the page. By default it is the name of the file of picks.
         results: What ``quantify`` wrote, or its table of results. Groups that failed a check come first.
@@ -74,8 +69,9 @@ def review(
         table = with_review(table)
         table = table if results is None else with_failed_checks(table, results)
         page = chromatogram_page(source, table, annotations, limit, min_confidence, model)
+        assets = _OF_CHROMATOGRAMS.split()
     else:
-        page = peak_list_page(source, table, annotations, limit, min_confidence)
+        page = peak_list_page(source, table, annotations, limit, min_confidence, model_for(source.kind, model))
+        assets = [*ASSETS, "download.js", "peaks/offline.js"]
     title = title or ("" if isinstance(picks, pd.DataFrame) else Path(picks).name)
-    assets = f"{_FRAME} {VIEWS[source.kind]} {_LAST} {_MODULES.get(source.kind, '')}".split()
     return write_page(out, f"Review: {title or 'picks'}", assets, page | {"title": title})

@@ -4,19 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from peakjury.core.estimates.map_scales import with_estimates
 from peakjury.core.signals.maps import Map
-from peakjury.formats.maps.reading import check_map
 from peakjury.report.packing import pool_map
 
 MOST_SUMMITS = 4000
 
 
 def describe_map(signal: Map, most_cells: int) -> dict[str, Any]:
-    """Return a map's part of the page. Levels are above the background: linear in the noise, logarithmic beyond."""
+    """Return what draws a prepared map. Levels are above the background: linear in the noise, logarithmic beyond."""
     from scipy import ndimage
 
-    signal = with_estimates(check_map(signal))
     if signal.background is not None:
         signal = signal.with_intensity(signal.dense() - signal.background)
     rows, columns, image = pool_map(signal, most_cells)

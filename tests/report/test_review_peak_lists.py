@@ -10,6 +10,7 @@ from peakjury.core.signals.spectrum import Spectrum
 from peakjury.ensemble.picking import pick
 from peakjury.formats.tables.peak_list import read_peak_list
 from peakjury.report.review import review
+from tests.report.peak_lists import point_at, rows
 
 
 def bell(axis, centre, width):
@@ -18,8 +19,7 @@ def bell(axis, centre, width):
 
 def click_at(page, across, up):
     """Click at shares of the plot's width and height."""
-    box = page.locator("#plot").bounding_box()
-    page.mouse.click(box["x"] + 66 + across * (box["width"] - 78), box["y"] + 10 + (1 - up) * (box["height"] - 52))
+    page.mouse.click(*point_at(page, across, up))
 
 
 @pytest.fixture
@@ -80,8 +80,8 @@ def test_what_the_page_exports_stands_in_the_next_picks_and_the_next_export(visi
     for number, left in enumerate([[1050, 1080], [1080]]):
         picks = pick(data, annotations=decisions, all_peaks=whole_run)
         page = visit(review(data, picks, tmp_path / f"page{number}.html", decisions))
-        for key in ("ArrowRight", "Delete"):
-            page.keyboard.press(key)
+        rows(page, ":not(.removed, .rejected):is(tr)").first.click()
+        page.keyboard.press("Delete")
         decisions = pd.read_csv(export(page))
         picks = pick(data, annotations=decisions, all_peaks=whole_run)
         assert picks[f"apex_{unit}"].to_numpy() == pytest.approx(left, abs=0.2)

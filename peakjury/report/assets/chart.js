@@ -48,7 +48,7 @@ function freshContext(canvas) {
 class Chart {
   constructor(canvas, margin = { left: 62, right: 12, top: 6, bottom: 48 }) {
     Object.assign(this, { canvas, margin, x: [0, 1], y: [0, 1] });
-    /** How far the window may go. Without `y`, the owner fits the height to the data. */
+    /** How far the window may go. The owner fits the height to the data. */
     this.limits = { x: [0, 1] };
   }
 
@@ -206,30 +206,21 @@ class Chart {
     this.text(title, (this.left + this.right) / 2, this.bottom + drop + 17);
   }
 
-  /** The vertical axis: a position if it can be zoomed, and else an intensity, with grid lines. */
+  /** The axis of intensity, with grid lines. */
   yAxis(title) {
-    const { values, decimals } = ticks(this.y, (this.bottom - this.top) / 70);
+    const { values } = ticks(this.y, (this.bottom - this.top) / 70);
     const large = this.y[1] >= 2e4;
     for (const value of values) {
       const py = Math.round(this.py(value)) + 0.5;
       const label = large && value ? value.toExponential(1).replace("+", "") : brief(value);
-      if (this.limits.y)
-        this.stroke(
-          [
-            [this.left - 4, py],
-            [this.left, py],
-          ],
-          "#9aa4b1",
-        );
-      else
-        this.stroke(
-          [
-            [this.left, py],
-            [this.right, py],
-          ],
-          "#eef1f4",
-        );
-      this.text(this.limits.y ? value.toFixed(decimals) : label, this.left - 7, py, MUTED, "right");
+      this.stroke(
+        [
+          [this.left, py],
+          [this.right, py],
+        ],
+        "#eef1f4",
+      );
+      this.text(label, this.left - 7, py, MUTED, "right");
     }
     this.context.save();
     this.context.translate(8, (this.top + this.bottom) / 2);

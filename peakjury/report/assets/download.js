@@ -3,7 +3,7 @@
 
 /** One CSV cell. Text that a spreadsheet would run as a formula gets a leading apostrophe, which our readers drop. */
 function csvCell(value, separator) {
-  if (typeof value === "number") return known(value) ? String(Number(value.toPrecision(12))) : "";
+  if (typeof value === "number") return Number.isFinite(value) ? String(Number(value.toPrecision(12))) : "";
   const given = String(value ?? "");
   const signedNumber = /^[+-](\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?$/i.test(given);
   const text = /^'*[=+\-@\t\r]/.test(given) && !signedNumber ? `'${given}` : given;
@@ -38,30 +38,3 @@ function saveAs(name, blob) {
   el("a", { href, download: name }).click();
   setTimeout(() => URL.revokeObjectURL(href), 60000);
 }
-
-/** The annotations that the page was given, as objects. `id` is what each belongs to here, or -1. */
-const EARLIER = DATA.earlier.rows.map((cells, i) => ({
-  id: DATA.earlier.ids[i],
-  cells: Object.fromEntries(DATA.earlier.columns.map((column, j) => [column, cells[j]])),
-}));
-
-/** The annotations table: `rowsOf(id, decision)` for each decision, and the earlier rows that none replaces. */
-function annotationTable(rowsOf) {
-  const kept = EARLIER.filter(({ id }) => !decisions.get(id)).map(({ cells }) => cells);
-  const decided = [...decisions.made].sort((a, b) => a[0] - b[0]).flatMap((pair) => rowsOf(...pair));
-  const { columns } = DATA.earlier;
-  return [columns, ...[...kept, ...decided].map((cells) => columns.map((column) => cells[column]))];
-}
-
-/** Gather values into lists by a key. */
-function gather(values, keyOf) {
-  const lists = new Map();
-  for (const value of values) {
-    const key = keyOf(value);
-    if (lists.has(key)) lists.get(key).push(value);
-    else lists.set(key, [value]);
-  }
-  return lists;
-}
-
-const EARLIER_OF = gather(EARLIER, ({ id }) => id);

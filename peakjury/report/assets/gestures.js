@@ -17,7 +17,6 @@ function attachGestures(surface, chart, view) {
   function panning(last) {
     const move = (point) => {
       chart.pan("x", (last.px - point.px) / (chart.right - chart.left));
-      chart.pan("y", (point.py - last.py) / (chart.bottom - chart.top));
       last = point;
       view.draw();
     };
@@ -29,12 +28,10 @@ function attachGestures(surface, chart, view) {
     return {
       move(to) {
         view.draw();
-        const heights = chart.limits.y ? sides(to, "y").map((y) => chart.py(y)) : [];
-        chart.band(...sides(to, "x"), "#8894a355", ...heights);
+        chart.band(...sides(to, "x"), "#8894a355");
       },
       drop(to) {
         if (Math.abs(to.px - from.px) > 6) chart.look("x", ...sides(to, "x"));
-        if (Math.abs(to.py - from.py) > 6) chart.look("y", ...sides(to, "y"));
         view.draw();
       },
     };

@@ -47,7 +47,7 @@ function drawOverview(totals, narrow) {
   const headings = ["Pipeline", "Share", "Picks", "Narrow", "Broad", "Weak"];
   byId("wins").replaceChildren(peakTable(headings, wins.map(winsRow)));
   byId("quantifiable").textContent = DATA.quantifiable;
-  // Picks without widths, and those of spectra and maps, have only the bars.
+  // Picks without widths have only the bars.
   byId("wins").parentNode.hidden = !wins.length;
   byId("pipelines").parentNode.hidden = wins.length > 0;
 

@@ -19,7 +19,6 @@ const SURE = DATA.sure;
 /** Why a person should look at a chromatogram's pick, or nothing. */
 const reviewOf = (row) => DATA.reviews[PICKS.review[row]];
 
-/** A chromatogram's pick is doubtful if it has a reason for review; that of a spectrum or map, if it is not sure. */
-const isDoubtful = (row) => (PICKS.review ? reviewOf(row) !== "" : PICKS.confidence[row] < SURE);
+const isDoubtful = (row) => reviewOf(row) !== "";
 
 const flagsOf = (row) => DATA.flags[PICKS.flags[row]].split(";").filter(Boolean);

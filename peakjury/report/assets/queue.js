@@ -26,8 +26,8 @@ class Queue {
       "Not decided": (item) => !decisions.get(item.id) && (!statusOf(item) || item.differs),
       Reviewed: (item) => decisions.get(item.id),
       Flagged: (item) => item.flags.length,
+      Doubtful: (item) => item.doubtful,
     };
-    if (PICKS.review) filters["Doubtful"] = (item) => item.doubtful;
     if (PICKS.detected) filters["Not detected"] = (item) => !item.detected;
     if (checked) filters["Failed a check"] = (item) => item.failed;
     if (items.some((item) => item.differs)) filters["Disagreeing"] = (item) => item.differs;

@@ -1,7 +1,7 @@
-// The frame of the page: its tabs, its commands and their keys. The scripts of one kind of signal define `view`.
+// The frame of the page: its tabs, its commands and their keys. `chromatogram-view.js` defines `view`.
 "use strict";
 
-/** The item on the screen. It lags behind the list's while a server is sending its signal. */
+/** The item on the screen. */
 let shown = null;
 let shownTab = "review";
 /** Called after each refresh. */
@@ -10,14 +10,8 @@ const onrefresh = [];
 const nameOfPlace = (item) => `${item.name}\n${item.short ?? ""}`;
 
 const queue = new Queue(view.items, view.statusOf, (item) => {
-  const show = () => {
-    if (item !== queue.current) return;
-    view.open((shown = item));
-    refresh();
-  };
-  const loading = view.load?.(item);
-  if (loading) loading.then(show, () => {});
-  else show();
+  view.open((shown = item));
+  refresh();
   try {
     sessionStorage.setItem(decisions.key, nameOfPlace(item));
   } catch {
@@ -134,7 +128,7 @@ const COMMANDS = [
     anywhere: true,
     run: () => showTab(shownTab === "overview" ? "review" : "overview"),
   },
-  !DATA.live && {
+  {
     keys: ["E"],
     does: "Export the annotations",
     button: "Export annotations",
@@ -147,11 +141,11 @@ const COMMANDS = [
     },
   },
   { keys: ["?"], does: "Show this list", anywhere: true, run: () => byId("keys").showModal() },
-].filter(Boolean);
+];
 
 /** Nothing is decided about what is not on the screen. */
 const isAllowed = ({ anywhere, browses }) =>
-  anywhere || (browses ? shownTab !== "overview" : shownTab === "review" && shown === queue.current);
+  anywhere || (browses ? shownTab !== "overview" : shownTab === "review");
 
 function keyName(event) {
   const arrow = { ArrowLeft: "←", ArrowRight: "→", ArrowUp: "↑", ArrowDown: "↓" }[event.key];

@@ -1,0 +1,90 @@
+"""One spectrum, map or whole chromatogram as the page holds it: the signal, its picks and the rejected candidates."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from peakjury.core.estimates.shoulders import SHOULDER, tops_and_valleys
+from peakjury.core.estimates.spectrum_integration import DRAWN_BASELINE, EXTENT
+from peakjury.core.estimates.spectrum_measures import STRETCHES, baseline
+from peakjury.core.estimates.spectrum_profile import Profile
+from peakjury.core.kind import Kind
+from peakjury.ensemble.kinds import every_peak
+from peakjury.ensemble.kinds.peak_tables import Chromatogram, run_noise
+from peakjury.ensemble.model import Model
+from peakjury.ensemble.peak_lists.decisions import MANUAL, tolerance_of
+from peakjury.ensemble.peak_lists.pairing import OWN_REACH, pair_up
+from peakjury.ensemble.peak_lists.picking import find_candidates
+from peakjury.formats.options import SECONDS
+from peakjury.report.inputs import COORDINATES
+from peakjury.report.packing import code_finely, code_levels, thin
+from peakjury.report.review_maps import describe_map
+from peakjury.report.review_picks import column, finite, words
+
+_OF_TABLES = ("start_x", "end_x", "net_area", *DRAWN_BASELINE, "top", "valley")
+
+
+def describe_measurement(
+    measurement: Any, picks: pd.DataFrame, model: Model, most: int, min_confidence: float = 0.0
+) -> dict[str, Any]:
+    """Return what draws one signal with about ``most`` points or cells, and its ``picks`` among its candidates.
+
+    The picks have the columns of a spectrum's or a map's. A chromatogram keeps all its points, to be integrated.
+    """
+    kind = model.kind
+    signal = every_peak(kind).prepare(measurement)
+    peaks = picks.sort_values(COORDINATES[kind], kind="stable", ignore_index=True)
+    peaks = peaks.assign(picked=True, manual=words(peaks, "flags").str.contains(MANUAL), added=False)
+    if kind == Kind.PEAK_TABLE:
+        peaks["top"], peaks["valley"] = tops_and_valleys(signal, peaks)
+    if kind != Kind.MAP:  # finding a map's candidates again would take as long as picking it
+        peaks = _with_rejected(signal, peaks, model)
+    peaks = peaks[~(peaks["picked"] & (column(peaks, "confidence") < min_confidence))]
+    described = {"candidates": _describe_candidates(kind, signal, peaks)}
+    if kind == Kind.MAP:
+        return described | describe_map(signal, most)
+    x, y = signal.source.x, signal.source.intensity
+    if kind == Kind.PEAK_TABLE:
+        return described | {"x": x, "intensity": code_finely(y), "integration": _integration(measurement, signal)}
+    kept = thin(x, y, most)
+    return described | {"x": x[kept], "intensity": code_levels(y[kept])}
+
+
+def _with_rejected(profile: Profile, picks: pd.DataFrame, model: Model) -> pd.DataFrame:
+    """Return the picks, and then the model's other candidates. A manual pick that the model lacks is ``added``."""
+    candidates, kept = find_candidates(profile, model)
+    tolerance = tolerance_of(every_peak(model.kind), profile, picks)
+    partner = pair_up(picks[["apex_x"]].to_numpy(np.float64), tolerance, candidates)
+    picks = picks.assign(added=picks["manual"] & ~np.isin(partner, np.flatnonzero(kept)))
+    rejected = candidates.drop(index=partner[partner >= 0]).assign(picked=False, manual=False, added=False)
+    return pd.concat([picks, rejected], ignore_index=True) if len(rejected) else picks
+
+
+def _describe_candidates(kind: Kind, signal: Any, peaks: pd.DataFrame) -> dict[str, np.ndarray]:
+    """``xReach`` and ``yReach`` say how far from a candidate an annotation of it may lie."""
+    known = every_peak(kind)
+    tolerance = tolerance_of(known, signal, peaks)
+    columns = {name: peaks[name].to_numpy(np.uint8) for name in ("picked", "manual", "added")}
+    columns |= {name: column(peaks, name).astype(np.float32) for name in ("height", "confidence")}
+    for axis, name in zip("xy", COORDINATES[kind], strict=False):
+        width = column(peaks, name.replace("apex", "fwhm") if kind == Kind.MAP else "fwhm")
+        columns[axis] = column(peaks, name)
+        columns[f"{axis}Reach"] = np.fmax(tolerance[:, known.coordinates.index(name)], OWN_REACH * width).astype(
+            np.float32
+        )
+    extents = _OF_TABLES if kind == Kind.PEAK_TABLE else ("start_x", "end_x")
+    return columns | {name: column(peaks, name) for name in extents}
+
+
+def _integration(trace: Chromatogram, profile: Profile) -> dict[str, Any]:
+    """Return what the page needs to measure a peak as ``net_areas`` and ``with_figures`` do."""
+    return {
+        "axis": np.asarray(profile.axis, np.float64),
+        "baselines": [code_finely(baseline(profile, stretch) * profile.scale[0]) for stretch in (1, *STRETCHES)],
+        "extents": list(STRETCHES.values()),
+        "usualReach": EXTENT,
+        "shoulder": SHOULDER,
+        "noise": finite(run_noise(trace, profile)),
+        "unit": trace.time_unit if trace.time_unit in SECONDS else "s",
+    }
