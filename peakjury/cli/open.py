@@ -29,6 +29,12 @@ def register(app: typer.Typer) -> None:
         ] = None,
         locked: Locked = None,
         baseline: Baseline = None,
+        all_peaks: Annotated[
+            bool | None,
+            typer.Option(
+                "--all-peaks/--one-peak", help="A table of every peak of each chromatogram.  [default: as last time]"
+            ),
+        ] = None,
         browser: Annotated[bool, typer.Option(help="Open the page in the default browser.")] = True,
         port: Annotated[int, typer.Option(min=0, max=65535, help="The port on 127.0.0.1; 0 for any free one.")] = 0,
         name: Annotated[str, typer.Option(help="Under which MLflow registers a learned model.")] = "peakjury",
@@ -46,6 +52,7 @@ def register(app: typer.Typer) -> None:
             model=model,
             locked=locked,
             baseline=baseline_choice(baseline),
+            all_peaks=all_peaks,
             browser=browser,
             port=port,
             name=name,

@@ -25,7 +25,7 @@ from peakjury.workspace.folder import ROLES, Contents, Folder
 from peakjury.workspace.group_decisions import GroupDecisions
 from peakjury.workspace.history import History
 from peakjury.workspace.learning import Session
-from peakjury.workspace.peak_lists import PeakListSession
+from peakjury.workspace.peak_lists import PeakListSession, with_all_peaks
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ def make_session(
     with reading(read_options, check=False) as context:
         if baseline != options.baseline:
             log.warning("--baseline has no effect: the locked method settles each analyte's baseline.")
-        source = recognise(list(contents.data), read_options, locked=locked)
+        source = with_all_peaks(recognise(list(contents.data), read_options, locked=locked), folder)
         model = model_for(source.kind, taken.get("model"))
         if source.kind != Kind.CHROMATOGRAM:
             return _peak_list_session(source, model, options.workers, folder, taken.get("earlier")), ""
@@ -113,7 +113,7 @@ def _peak_list_session(source: Inputs, model: Model, workers: Workers, folder: F
     try:
         return PeakListSession(source, model, workers, folder, earlier)
     except InputError as error:
-        if not format_of(source.items[0]).may_be_spectra:
+        if source.kind == Kind.PEAK_TABLE or not format_of(source.items[0]).may_be_spectra:
             raise
         raise InputError(f"{error} For chromatograms from these scans, add a transition list.") from None
 

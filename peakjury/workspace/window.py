@@ -59,6 +59,7 @@ def open_folder(
     model: StrPath | None = None,
     locked: StrPath | None = None,
     baseline: BaselineChoice = "auto",
+    all_peaks: bool | None = None,
     browser: bool = True,
     port: int = 0,
     name: str = "peakjury",
@@ -78,6 +79,7 @@ def open_folder(
         model: A model's file or ``models:/NAME@ALIAS``, if not the folder's or the bundled one.
         locked: A locked method, if not the folder's.
         baseline: What areas are net of: one kind, as for ``pick``, or kinds by analyte.
+        all_peaks: Whether to make a table of every peak of each chromatogram. The folder remembers it.
         browser: Whether to open the page in the default browser.
         port: The port on 127.0.0.1; by default, any that is free.
         name: Under which MLflow registers a learned model.
@@ -102,6 +104,7 @@ def open_folder(
     from peakjury.workspace.desk import Desk
     from peakjury.workspace.folder import Folder
     from peakjury.workspace.guard import HOST, Guard
+    from peakjury.workspace.peak_lists import choose_all_peaks
     from peakjury.workspace.server import make_app
     from peakjury.workspace.sessions import DeskOptions
 
@@ -112,6 +115,8 @@ def open_folder(
         home.require_runs(options)
         desk = Desk(home, DeskOptions(options, baseline, workers, name, track))
         announce = stack.enter_context(claim(home.path))
+        if all_peaks is not None:
+            choose_all_peaks(home, all_peaks)
         try:
             listener = stack.enter_context(socket.create_server((HOST, port)))
         except (OSError, OverflowError) as error:
