@@ -68,8 +68,10 @@ def test_root_and_log_scales_raise_the_low_signal(page):
         return page.evaluate(
             """([x]) => {
               const canvas = document.querySelector("#plot canvas");
-              const column = canvas.getContext("2d").getImageData(x - canvas.getBoundingClientRect().x, 0, 1, canvas.height).data;
-              return canvas.height - column.findIndex((value, at) => at % 4 == 3 && value > 100 && column[at - 3] < 70) / 4;
+              const left = x - canvas.getBoundingClientRect().x;
+              const { data } = canvas.getContext("2d").getImageData(left, 0, 1, canvas.height);
+              const isDark = (alpha, at) => at % 4 == 3 && alpha > 100 && data[at - 3] < 70;
+              return canvas.height - data.findIndex(isDark) / 4;
             }""",
             point_at(page, 0.985, 0),
         )

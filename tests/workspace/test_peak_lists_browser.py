@@ -100,3 +100,10 @@ def test_a_folder_of_peak_tables(page, serve, tmp_path):
     picks = pd.read_csv(started.value.path()).query("run == 'a'")
     assert picks["baseline_end"].notna().sum() == 1
     assert_same_table(page, picks)
+
+    for row in (1, 2):
+        rows(page).nth(row).click()
+        page.keyboard.press("i")
+    saved(page, 1)
+    assert pd.read_csv(tmp_path / "annotations.csv")[["end_s", "baseline_end"]].isna().all(axis=None)
+    assert_same_table(page, pick(tmp_path / "a.csv", all_peaks=True, annotations=tmp_path / "annotations.csv"))

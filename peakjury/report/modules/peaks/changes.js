@@ -15,7 +15,11 @@ const placeOfPick = (row) => DATA.coordinates.map((_, axis) => PICKS["xy"[axis]]
 /** @type {(cells: Cells) => Place} */
 const placeIn = (cells) => DATA.coordinates.map((column) => cells[column]);
 /** @type {(id: number, place: Place, present: number) => Cells} */
-const cellsOf = (id, place, present) => ({ ...DATA.keys[id], ...Object.fromEntries(DATA.coordinates.map((column, axis) => [column, place[axis]])), present });
+const cellsOf = (id, place, present) => ({
+  ...DATA.keys[id],
+  ...Object.fromEntries(DATA.coordinates.map((column, axis) => [column, place[axis]])),
+  present,
+});
 
 /** @type {WeakMap<Decision, Changes>} */
 const known = new WeakMap();
@@ -26,7 +30,8 @@ export function toChanges(id, decision) {
   if (found) return found;
   const unconfirmed = new Map(PICK_ROWS[id].map((row) => [String(placeOfPick(row)), row]));
   const plainCount = Object.keys(cellsOf(id, [], 1)).length;
-  const isPlain = (/** @type {Cells} */ cells) => cells.present && Object.values(cells).filter((cell) => cell !== null).length === plainCount;
+  const isPlain = (/** @type {Cells} */ cells) =>
+    cells.present && Object.values(cells).filter((cell) => cell !== null).length === plainCount;
   const rows = decision.rows.filter((cells) => !(isPlain(cells) && unconfirmed.delete(String(placeIn(cells)))));
   const changes = { ...decision, rows, removed: [...unconfirmed.values()] };
   known.set(decision, changes);

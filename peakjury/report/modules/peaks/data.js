@@ -14,7 +14,8 @@ export const BOUNDS = IS_TABLE ? { start: "start_s", end: "end_s" } : { start: "
 export const SECONDS = { min: 60, s: 1, ms: 0.001, h: 3600 };
 
 /** @type {(packed: {[name: string]: string}) => {[name: string]: Numbers}} */
-const unpackAll = (packed) => Object.fromEntries(Object.entries(packed).map(([name, text]) => [name, window.unpack(text)]));
+const unpackAll = (packed) =>
+  Object.fromEntries(Object.entries(packed).map(([name, text]) => [name, window.unpack(text)]));
 
 export const PICKS = unpackAll(DATA.picks);
 
@@ -79,7 +80,11 @@ export function unpackMeasurement(id, sent, axes) {
   const { intensity, integration, labels } = sent;
   const own = { id, x: decoded(axes[sent.x], 1), candidates: candidates.sort((a, b) => a.place[0] - b.place[0]) };
   if (!intensity) {
-    return { ...own, y: decoded(axes[sent.y], 1), map: { cells: window.unpack(sent.cells), summits: window.unpack(sent.summits), labels } };
+    return {
+      ...own,
+      y: decoded(axes[sent.y], 1),
+      map: { cells: window.unpack(sent.cells), summits: window.unpack(sent.summits), labels },
+    };
   }
   const y = decoded(intensity, 2);
   if (!integration) return { ...own, y };

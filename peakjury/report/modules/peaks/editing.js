@@ -25,7 +25,7 @@ function edited(place, change) {
   const { shown } = store.state;
   if (!shown) return undefined;
   const peaks = decidedPeaks(shown);
-  let peak = peaks.find((other) => String(other.place) === String(place));
+  let peak = peaks.find((other) => other.place.every((value, axis) => value === place[axis]));
   if (!peak) {
     peak = { place, kept: false, denied: false, drawn: false, ...usualRegion(shown, peaks, place[0]) };
     peaks.push(peak);
@@ -54,7 +54,10 @@ function keep(peak, peaks) {
   if (!IS_TABLE) return;
   peak.drawn ||= !peak.base?.picked;
   clearOfApexes(peak, peaks);
-  giveWay(peaks.filter(({ drawn }) => drawn), peak);
+  giveWay(
+    peaks.filter(({ drawn }) => drawn),
+    peak,
+  );
 }
 
 /** @type {(peak: Peak, peaks: Peak[]) => void} */
@@ -109,7 +112,8 @@ export function removeWithWeaker({ place, base }) {
   if (!(Number(base?.confidence) >= 0)) return;
   decideIfAny(
     edited(place, (_, peaks, shown) => {
-      for (const peak of peaks) if (peak.kept && Number(peak.base?.confidence) <= Number(base?.confidence)) remove(peak, peaks, shown);
+      for (const peak of peaks)
+        if (peak.kept && Number(peak.base?.confidence) <= Number(base?.confidence)) remove(peak, peaks, shown);
     }),
   );
 }
@@ -118,7 +122,8 @@ export function removeWithWeaker({ place, base }) {
 export const withBoundary = (place, side, time) =>
   edited(place, (peak, peaks, { x }) => {
     const margin = CLEAR_OF_APEX * (peak.end - peak.start);
-    const within = side === "start" ? clamp(time, x[0], place[0] - margin) : clamp(time, place[0] + margin, x[x.length - 1]);
+    const within =
+      side === "start" ? clamp(time, x[0], place[0] - margin) : clamp(time, place[0] + margin, x[x.length - 1]);
     setBoundary(peak, side, within);
     peak.drawn = true;
     keep(peak, peaks);
@@ -154,7 +159,8 @@ export function withLeastConfidence(least) {
   const { shown } = store.state;
   if (!shown) return undefined;
   const slidBefore = new Set(standing()?.slid);
-  const isOwn = (/** @type {Peak} */ { base, kept, denied, drawn }) => !base || denied || kept !== base.picked || (drawn && !base.manual);
+  const isOwn = (/** @type {Peak} */ { base, kept, denied, drawn }) =>
+    !base || denied || kept !== base.picked || (drawn && !base.manual);
   const peaks = decidedPeaks(shown);
   const slid = [];
   for (const peak of peaks) {

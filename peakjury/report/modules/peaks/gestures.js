@@ -65,7 +65,10 @@ function click(event) {
   const under = [position, summit].filter((x) => !shown.map && level <= shown.y[nearest(shown.x, x)]);
   const body = under.map(standingAt).find(Boolean);
   const [marked] = visiblePeaks()
-    .map((peak) => ({ peak, away: Math.hypot(...markerOf(shown, peak.place).map((pixel, axis) => pixel - [px, py][axis])) }))
+    .map((peak) => ({
+      peak,
+      away: Math.hypot(...markerOf(shown, peak.place).map((pixel, axis) => pixel - [px, py][axis])),
+    }))
     .filter(({ away }) => away <= MARKER_RADIUS)
     .sort((a, b) => a.away - b.away);
   const chosen = shown.integration ? (body ?? marked?.peak ?? standingAt(position)) : body;
@@ -88,7 +91,9 @@ function zooming(from) {
   const band = el("div", {});
   return {
     move(to) {
-      const [top, height] = store.state.shown?.map ? [Math.min(from[1], to[1]), Math.abs(to[1] - from[1])] : [0, overlay.clientHeight];
+      const [top, height] = store.state.shown?.map
+        ? [Math.min(from[1], to[1]), Math.abs(to[1] - from[1])]
+        : [0, overlay.clientHeight];
       const across = `left: ${Math.min(from[0], to[0])}px; width: ${Math.abs(to[0] - from[0])}px`;
       band.style.cssText = `${across}; top: ${top}px; height: ${height}px; transform: none; background: #8894a355`;
       overlay.append(band);

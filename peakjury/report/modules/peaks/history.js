@@ -3,7 +3,7 @@
 import { DATA, unpackMeasurement } from "peakjury/peaks/data.js";
 import { store } from "peakjury/peaks/state.js";
 
-/** @import { Decision, Home, Measurement, Range, Step } from "./types.js" */
+/** @import { Cells, Decision, Home, Measurement, Range, Step } from "./types.js" */
 
 /** @type {Home} */
 let home;
@@ -59,13 +59,25 @@ async function take(step, recorded) {
   if (!(await home.save(id, decision)) && store.state.past === history.past) store.update({ past, future });
 }
 
+/** @type {(rows?: Cells[], others?: Cells[]) => boolean} */
+function areSame(rows, others) {
+  if (!rows || !others) return rows === others;
+  const agree = (/** @type {Cells} */ a, /** @type {Cells} */ b) =>
+    Object.keys(a).every((column) => a[column] === (b[column] ?? null));
+  return (
+    rows.length === others.length && rows.every((cells, at) => agree(cells, others[at]) && agree(others[at], cells))
+  );
+}
+
 /**
  * Decide on the measurement on the screen, or with `undefined` withdraw the decision.
  * @param {Decision | undefined} decision
  */
 export function decide(decision) {
   const { shown, decisions, past } = store.state;
-  if (!shown || JSON.stringify(decision) === JSON.stringify(decisions.get(shown.id))) store.update({ draft: null });
+  const standing = decisions.get(store.state.current);
+  const isSame = decision?.least === standing?.least && areSame(decision?.rows, standing?.rows);
+  if (!shown || isSame) store.update({ draft: null });
   else take([shown.id, decision], (inverse) => ({ past: [...past, inverse], future: [] }));
 }
 

@@ -33,7 +33,8 @@ function summit(times, net, apex) {
   const last = times.length - 1;
   const first = Math.min(bisect(times, apex), last);
   let top = first;
-  while (top > 0 && top < last && Math.max(net[top - 1], net[top + 1]) > net[top]) top += net[top + 1] > net[top - 1] ? 1 : -1;
+  while (top > 0 && top < last && Math.max(net[top - 1], net[top + 1]) > net[top])
+    top += net[top + 1] > net[top - 1] ? 1 : -1;
   if (top === 0 || top === last) return [first, apex];
   const [rise, fall] = [top - 1, top + 1].map((at) => Math.abs((net[top] - net[at]) / (times[top] - times[at])));
   const [before, after] = [top - 1, top + 1].map((at) => (times[top] + times[at]) / 2);
@@ -50,13 +51,19 @@ function shapeOf(measurement, peak) {
   const crossing = (share, way) => {
     let at = top;
     while (net[at] > share * height) at += way;
-    return at === top ? NaN : times[at] + ((times[at - way] - times[at]) * (share * height - net[at])) / (net[at - way] - net[at]);
+    return at === top
+      ? NaN
+      : times[at] + ((times[at - way] - times[at]) * (share * height - net[at])) / (net[at - way] - net[at]);
   };
   const width = crossing(0.5, 1) - crossing(0.5, -1);
   const front = crossing(TAILING_LEVEL, -1);
   const { base } = peak;
-  const isAsPicked = base && base.area >= 0 && base.start === peak.start && base.end === peak.end && base.baseline === peak.baseline;
-  const area = net.reduce((sum, value, at) => (at ? sum + ((value + net[at - 1]) / 2) * (times[at] - times[at - 1]) : 0), 0);
+  const isAsPicked =
+    base && base.area >= 0 && base.start === peak.start && base.end === peak.end && base.baseline === peak.baseline;
+  const area = net.reduce(
+    (sum, value, at) => (at ? sum + ((value + net[at - 1]) / 2) * (times[at] - times[at - 1]) : 0),
+    0,
+  );
   return {
     height,
     area: isAsPicked ? base.area : Math.max(area, 0),
@@ -77,7 +84,9 @@ export function figuresOf(measurement, peaks) {
   const total = shapes.reduce((sum, { area }) => sum + area, 0);
   return new Map(
     shapes.map((shape, at) => {
-      const resolution = at ? (RESOLUTION * (kept[at].place[0] - kept[at - 1].place[0])) / (shape.width + shapes[at - 1].width) : NaN;
+      const resolution = at
+        ? (RESOLUTION * (kept[at].place[0] - kept[at - 1].place[0])) / (shape.width + shapes[at - 1].width)
+        : NaN;
       return [kept[at], { ...shape, percent: (100 * shape.area) / total, resolution }];
     }),
   );

@@ -40,7 +40,12 @@ export function meter(share, isLow) {
 function entry({ id, name, confidence, rows, doubtful }, place) {
   const made = el(
     "div",
-    { className: "entry", role: "option", ariaSelected: String(id === store.state.current), onclick: () => openMeasurement(id) },
+    {
+      className: "entry",
+      role: "option",
+      ariaSelected: String(id === store.state.current),
+      onclick: () => openMeasurement(id),
+    },
     el("span", { className: "mark", title: statusOf(id) }, MARKS[statusOf(id)]),
     el("span", { className: "name clip", title: name }, shortRun(name)),
     el("span", { className: "number" }, fixed(confidence, 2)),
@@ -94,7 +99,8 @@ export function showList() {
     byId(id).onchange = () => refill();
   }
   byId("search").oninput = () => refill();
-  byId("search").onkeydown = ({ key }) => void (["Enter", "ArrowDown"].includes(key) && setTimeout(() => byId("list").focus()));
+  byId("search").onkeydown = ({ key }) =>
+    void (["Enter", "ArrowDown"].includes(key) && setTimeout(() => byId("list").focus()));
   byId("narrowed").onclick = () => store.update({ narrowing: null });
   byId("list").onscroll = drawEntries;
   new ResizeObserver(drawEntries).observe(byId("list"));

@@ -60,7 +60,8 @@ showScreen({
       saved.set(id, decision);
       return {};
     });
-    if (!isSaved && store.state.decisions.get(id) === decision) store.update({ decisions: decisionsAfter([id, saved.get(id)]) });
+    if (!isSaved && store.state.decisions.get(id) === decision)
+      store.update({ decisions: decisionsAfter([id, saved.get(id)]) });
     return Boolean(isSaved);
   },
 });

@@ -34,7 +34,8 @@ export const zoom = (factor, about) =>
   });
 
 /** @param {number[]} shares Of the frame, for each axis. */
-export const pan = (...shares) => look((range, axis) => range.map((end) => end + (shares[axis] ?? 0) * (range[1] - range[0])));
+export const pan = (...shares) =>
+  look((range, axis) => range.map((end) => end + (shares[axis] ?? 0) * (range[1] - range[0])));
 
 export const zoomOut = () => look(() => [-Infinity, Infinity]);
 
@@ -50,6 +51,8 @@ export const zoomTo = ({ place, start, end, base }) =>
 export function select(peak) {
   if (!peak) return;
   store.update({ selected: String(peak.place) });
+  const isInSight = store.state.frame.every(([low, high], axis) => low <= peak.place[axis] && peak.place[axis] <= high);
+  if (isInSight) return;
   look(([low, high], axis) => {
     const at = peak.place[axis];
     return at < low || at > high ? [at - (high - low) / 2, at + (high - low) / 2] : [low, high];
@@ -59,8 +62,9 @@ export function select(peak) {
 /** @param {number} by */
 export function walk(by) {
   const peaks = visiblePeaks();
-  const { selected, frame } = store.state;
-  const at = peaks.findIndex(({ place }) => String(place) === selected);
+  const { frame } = store.state;
+  const selected = selectedPeak();
+  const at = selected ? peaks.indexOf(selected) : -1;
   select(at < 0 ? peaks.find(({ place }) => place[0] >= frame[0][0]) : peaks[at + by]);
 }
 

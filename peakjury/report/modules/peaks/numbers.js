@@ -41,5 +41,7 @@ export function pointAt(sorted, value) {
 export function valueAt(values, point) {
   const below = clamp(Math.floor(point), 0, values.length - 1);
   const share = point - below;
-  return share > 0 && below + 1 < values.length ? values[below] + share * (values[below + 1] - values[below]) : values[below];
+  return share > 0 && below + 1 < values.length
+    ? values[below] + share * (values[below + 1] - values[below])
+    : values[below];
 }

@@ -41,7 +41,9 @@ function remember() {
 function showProgress() {
   const reviewed = ITEMS.filter(({ id }) => store.state.decisions.has(id)).length;
   byId("progress").textContent = `${reviewed} of ${ITEMS.length} reviewed${isExported ? "" : " · not exported"}`;
-  const notices = [DATA.note, !isKept && UNKEPT].flatMap((words) => (words ? [el("p", { className: "notice" }, words)] : []));
+  const notices = [DATA.note, !isKept && UNKEPT].flatMap((words) =>
+    words ? [el("p", { className: "notice" }, words)] : [],
+  );
   byId("banners").replaceChildren(...notices);
 }
 
@@ -51,7 +53,8 @@ function exportAnnotations() {
   const kept = [...EARLIER].flatMap(([id, rows]) => (decisions.has(id) ? [] : rows));
   const rows = [...kept, ...[...decisions].sort(([a], [b]) => a - b).flatMap(([, { rows }]) => rows)];
   const columns = [...new Set([...DATA.earlier.columns, ...rows.flatMap(Object.keys)])];
-  if (!window.download("annotations.csv", [columns, ...rows.map((cells) => columns.map((column) => cells[column]))])) return;
+  if (!window.download("annotations.csv", [columns, ...rows.map((cells) => columns.map((column) => cells[column]))]))
+    return;
   isExported = true;
   remember();
 }
@@ -59,7 +62,14 @@ function exportAnnotations() {
 recall();
 addEventListener("storage", ({ key }) => key === KEY && recall());
 addEventListener("beforeunload", (event) => !isKept && !isExported && event.preventDefault());
-addHeaderAction({ id: "export", words: "Export annotations", key: "E", does: "Export the annotations", primary: true, run: exportAnnotations });
+addHeaderAction({
+  id: "export",
+  words: "Export annotations",
+  key: "E",
+  does: "Export the annotations",
+  primary: true,
+  run: exportAnnotations,
+});
 showScreen({
   async load(id) {
     const sent = DATA.measurements.find((measurement) => measurement.id === id);

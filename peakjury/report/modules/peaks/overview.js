@@ -30,7 +30,12 @@ function histogram() {
     bar.style.height = `${count && Math.max((88 * count) / Math.max(...counts.values()), 1)}%`;
     const onclick = narrowTo(label, (row) => binOf(row) === bin);
     const className = bin / BINS < DATA.sure ? "low" : "";
-    return el("button", { className, title: `Confidence ${label}`, onclick, disabled: !count }, count > 0 && String(count), bar);
+    return el(
+      "button",
+      { className, title: `Confidence ${label}`, onclick, disabled: !count },
+      count > 0 && String(count),
+      bar,
+    );
   });
 }
 
@@ -40,7 +45,13 @@ function bars(namesOf, label) {
   const made = counts.map(([key, count]) => {
     const name = String(key);
     const onclick = narrowTo(label ?? name, (row) => namesOf(row).includes(name));
-    return el("button", { onclick }, el("span", {}, name), meter(count / counts[0][1], false), el("span", { className: "number" }, String(count)));
+    return el(
+      "button",
+      { onclick },
+      el("span", {}, name),
+      meter(count / counts[0][1], false),
+      el("span", { className: "number" }, String(count)),
+    );
   });
   return made.length ? made : [el("p", { className: "muted" }, "None")];
 }
@@ -52,9 +63,13 @@ export function drawOverview() {
     doubtful: ROWS.filter((row) => PICKS.confidence[row] < DATA.sure).length,
     flagged: ROWS.filter((row) => flagsOf(row).length).length,
   };
-  const tiles = Object.entries(totals).map(([noun, count]) => el("div", { className: "card" }, el("b", {}, count.toLocaleString("en-US")), noun));
+  const tiles = Object.entries(totals).map(([noun, count]) =>
+    el("div", { className: "card" }, el("b", {}, count.toLocaleString("en-US")), noun),
+  );
   byId("totals").replaceChildren(...tiles);
   byId("histogram").replaceChildren(...histogram());
   byId("flags").replaceChildren(...bars(flagsOf));
-  byId("pipelines").replaceChildren(...bars((row) => [DATA.pipelines[PICKS.pipeline[row]]].filter(Boolean), "one pipeline"));
+  byId("pipelines").replaceChildren(
+    ...bars((row) => [DATA.pipelines[PICKS.pipeline[row]]].filter(Boolean), "one pipeline"),
+  );
 }

@@ -8,6 +8,7 @@ import { giveBack, giveWay, usualRegion } from "peakjury/peaks/regions.js";
 
 /** Pairs are formed nearest first, but a rejected candidate comes after all picks unless it was marked exactly. */
 const EXACT = 0.01;
+const DRAWN = [BOUNDS.start, BOUNDS.end, "baseline_start", "baseline_end"];
 
 /** @type {(a: Peak, b: Peak) => number} */
 export const byPosition = (a, b) => a.place[0] - b.place[0] || a.place[1] - b.place[1] || 0;
@@ -49,7 +50,8 @@ function pairUp({ candidates }, marks) {
   const offer = (mark, at) => {
     const { place, reach, picked } = candidates[at];
     const distance = Math.max(...place.map((value, axis) => Math.abs(value - mark.place[axis]) / reach[axis] || 0));
-    if (mark.drawn || distance <= 1) pairs.push({ mark, at, cost: distance / (1 + distance) + Number(!picked && distance > EXACT) });
+    if (mark.drawn || distance <= 1)
+      pairs.push({ mark, at, cost: distance / (1 + distance) + Number(!picked && distance > EXACT) });
   };
   const marked = marks.map(({ place }) => place[0]);
   candidates.forEach(({ place: [x], reach: [reach] }, at) => {
@@ -83,7 +85,16 @@ export function peaksOf(measurement, rows, isWhole = false) {
   const peaks = measurement.candidates.map((base) => {
     const { place, start, end, baseline } = base;
     const isTakenIn = spans.some((span) => span.start <= place[0] && place[0] <= span.end);
-    return { base, place, start, end, baseline, kept: base.picked && !isWhole && !isTakenIn, denied: false, drawn: IS_TABLE && base.manual };
+    return {
+      base,
+      place,
+      start,
+      end,
+      baseline,
+      kept: base.picked && !isWhole && !isTakenIn,
+      denied: false,
+      drawn: IS_TABLE && base.manual,
+    };
   });
   for (const mark of marks) {
     const peak = peaks[partners.get(mark) ?? -1];
@@ -97,7 +108,10 @@ export function peaksOf(measurement, rows, isWhole = false) {
   giveBack(measurement, peaks, (peak) => !peak.drawn);
   for (const peak of peaks.filter(({ kept, drawn, base }) => kept && (drawn || !base?.picked))) {
     if (!peak.base && !peak.drawn) Object.assign(peak, usualRegion(measurement, peaks, peak.place[0]));
-    giveWay(peaks.filter(({ drawn }) => !drawn), peak);
+    giveWay(
+      peaks.filter(({ drawn }) => !drawn),
+      peak,
+    );
   }
   return peaks;
 }
@@ -115,7 +129,7 @@ export function rowsOf(id, peaks) {
       /** @type {Cells} */
       const row = { ...cells, ...DATA.keys[id], present: Number(kept) };
       DATA.coordinates.forEach((column, axis) => (row[column] = place[axis]));
-      for (const column of [BOUNDS.start, BOUNDS.end, "baseline_start", "baseline_end"]) delete row[column];
+      for (const column of DRAWN) if (column in row) row[column] = null;
       if (!(drawn && start < end && (kept || !base))) return row;
       const levels = baseline && { baseline_start: baseline[0], baseline_end: baseline[1] };
       return { ...row, [BOUNDS.start]: start, [BOUNDS.end]: end, ...levels };

@@ -8,7 +8,7 @@ import { mapImage } from "peakjury/peaks/map-image.js";
 import { bisect, clamp, nearest } from "peakjury/peaks/numbers.js";
 import { stateOf } from "peakjury/peaks/peaks.js";
 import { placeWords, scaleOf } from "peakjury/peaks/scales.js";
-import { selectedPeak, store, unitSize, visiblePeaks } from "peakjury/peaks/state.js";
+import { selectedPeak, shownPeaks, store, unitSize, visiblePeaks } from "peakjury/peaks/state.js";
 import { byId, el } from "peakjury/shared/dom.js";
 
 /** @import uPlot from "uplot" */
@@ -39,7 +39,10 @@ const pxOf = (/** @type {number} */ x) => chart.plot?.valToPos(x / unitSize(), "
 const pyOf = (/** @type {number} */ y) => chart.plot?.valToPos(scale.to(y), "y") ?? NaN;
 
 /** @type {(px: number, py: number) => number[]} The position, and the intensity or a map's second position. */
-export const valuesAt = (px, py) => [Number(chart.plot?.posToVal(px, "x")) * unitSize(), scale.from(Number(chart.plot?.posToVal(py, "y")))];
+export const valuesAt = (px, py) => [
+  Number(chart.plot?.posToVal(px, "x")) * unitSize(),
+  scale.from(Number(chart.plot?.posToVal(py, "y"))),
+];
 
 /** @type {(measurement: Measurement, place: Place) => number[]} */
 export function markerOf({ x, y, map }, place) {
@@ -63,19 +66,45 @@ function drawRegion(context, shown, peak, fill) {
   context.stroke(under);
 }
 
-/** @type {(context: CanvasRenderingContext2D, shown: Measurement, peaks: Peak[]) => void} */
-function drawMarkers(context, shown, peaks) {
-  const marked = peaks.map((peak) => ({ peak, state: stateOf(peak), at: markerOf(shown, peak.place) }));
+/** @typedef {{peak: Peak, state: string, at: number[]}} Marker */
+/** @type {{from: unknown[], markers: Marker[]}} */
+let placed = { from: [], markers: [] };
+
+/**
+ * The markers in the frame. Of like ones that would cover each other, there is the highest.
+ * @param {Measurement} shown
+ */
+function markersInSight(shown) {
+  const { frame, showsRejected } = store.state;
+  const from = [shownPeaks(), showsRejected, chart.plot, pxOf(0), pxOf(1), pyOf(0), pyOf(1)];
+  if (from.every((part, at) => part === placed.from[at])) return placed.markers;
+  /** @type {Map<string, Marker>} */
+  const spots = new Map();
+  for (const peak of visiblePeaks().filter(({ place }) => place[0] >= frame[0][0] && place[0] <= frame[0][1])) {
+    const marker = { peak, state: stateOf(peak), at: markerOf(shown, peak.place) };
+    const spot = `${marker.state} ${marker.at[0] >> 2} ${marker.at[1] >> 2}`;
+    if (!(Number(spots.get(spot)?.at[1]) < marker.at[1])) spots.set(spot, marker);
+  }
+  placed = { from, markers: [...spots.values()] };
+  return placed.markers;
+}
+
+/** @type {(context: CanvasRenderingContext2D, shown: Measurement) => void} */
+function drawMarkers(context, shown) {
+  const marked = markersInSight(shown);
   for (const [name, { path, colour }] of Object.entries(MARKERS)) {
-    // Of markers that would cover each other, one is drawn.
-    const spots = new Map(marked.filter(({ state }) => state === name).map(({ at }) => [(at[0] >> 2) * 4096 + (at[1] >> 2), at]));
     Object.assign(context, { strokeStyle: colour, lineWidth: 1.6 });
-    for (const [px, py] of spots.values()) context.stroke(new Path2D(`M${px} ${py}${path}`));
+    for (const { state, at } of marked) if (state === name) context.stroke(new Path2D(`M${at[0]} ${at[1]}${path}`));
   }
   if (IS_MAP) return;
   /** @type {number[]} */
   const written = [];
-  Object.assign(context, { fillStyle: "#5b6675", textAlign: "center", textBaseline: "middle", font: "12px sans-serif" });
+  Object.assign(context, {
+    fillStyle: "#5b6675",
+    textAlign: "center",
+    textBaseline: "middle",
+    font: "12px sans-serif",
+  });
   for (const { peak, at } of marked.filter(({ peak }) => peak.kept).sort((a, b) => a.at[1] - b.at[1])) {
     if (written.some((other) => Math.abs(other - at[0]) < LABEL_ROOM)) continue;
     written.push(at[0]);
@@ -116,12 +145,12 @@ function draw({ ctx: context, bbox }) {
   context.clip();
   if (IS_MAP) context.drawImage(mapImage(shown, frame, width, height, contrast), 0, 0);
   const [low, high] = frame[0];
-  const peaks = visiblePeaks();
   const selected = selectedPeak();
-  (IS_TABLE ? peaks.filter(({ kept }) => kept) : []).forEach((peak, at) => {
-    if (peak.end > low && peak.start < high) drawRegion(context, shown, peak, peak === selected ? SELECTED_FILL : REGION_FILLS[at % 2]);
+  (IS_TABLE ? shownPeaks().filter(({ kept }) => kept) : []).forEach((peak, at) => {
+    if (peak.end > low && peak.start < high)
+      drawRegion(context, shown, peak, peak === selected ? SELECTED_FILL : REGION_FILLS[at % 2]);
   });
-  drawMarkers(context, shown, peaks.filter(({ place }) => place[0] >= low && place[0] <= high));
+  drawMarkers(context, shown);
   if (selected) {
     const [px, py] = markerOf(shown, selected.place);
     Object.assign(context, { strokeStyle: INK, lineWidth: 1.5 });
@@ -159,7 +188,8 @@ function showFrame() {
 }
 
 /** @type {uPlot.Axis.Values} */
-const positions = (_, ticks, __, ___, step) => ticks.map((tick) => tick.toFixed(clamp(String(step).split(".")[1]?.length ?? 0, 0, 12)));
+const positions = (_, ticks, __, ___, step) =>
+  ticks.map((tick) => tick.toFixed(clamp(String(step).split(".")[1]?.length ?? 0, 0, 12)));
 
 function makePlot() {
   const { shown, timeUnit } = store.state;
@@ -171,12 +201,14 @@ function makePlot() {
   /** @type {uPlot.Axis} */
   const intensities = {
     values: (_, heights) => heights.map((height) => brief(from(height))),
-    ...(ticks && { splits: (_, __, low, high) => ticks(low, high).filter((height) => height >= low && height <= high) }),
+    ...(ticks && {
+      splits: (_, __, low, high) => ticks(low, high).filter((height) => height >= low && height <= high),
+    }),
   };
   const size = unitSize();
   const plot = chart.make(
     {
-      padding: [2, 14, 0, 0],
+      padding: [7, 14, 0, 0],
       scales: { x: { time: false, auto: false }, y: { auto: false } },
       axes: [
         axis(22, 12, { values: positions, space: 80, grid: { show: false } }),
@@ -199,5 +231,6 @@ export function showPlot() {
   }
   store.watch(["shown", "scale", "timeUnit"], makePlot);
   store.watch(["frame"], showFrame);
+  new ResizeObserver(showFrame).observe(byId("plot"));
   store.watch(["decisions", "draft", "selected", "showsRejected", "contrast"], () => chart.plot?.redraw(false));
 }

@@ -21,13 +21,18 @@ export function scaleOf(name, intensities) {
     /** @type {Scale["ticks"]} */
     const ticks = (low, high) => {
       const digits = low > 0 ? 1 + Math.ceil(Math.log10(high / (high - low))) : 1;
-      return Array.from({ length: TICKS }, (_, at) => to(Number(from(low + ((high - low) * (at + 0.3)) / TICKS).toPrecision(digits))));
+      return Array.from({ length: TICKS }, (_, at) =>
+        to(Number(from(low + ((high - low) * (at + 0.3)) / TICKS).toPrecision(digits))),
+      );
     };
     return { to, from, ticks };
   }
   if (name !== "log") return { to: (value) => value, from: (height) => height };
   const step = Math.ceil(intensities.length / SAMPLED);
-  const sizes = intensities.filter((value, at) => value !== 0 && at % step === 0).map(Math.abs).sort();
+  const sizes = intensities
+    .filter((value, at) => value !== 0 && at % step === 0)
+    .map(Math.abs)
+    .sort();
   const power = Math.floor(Math.log10(sizes[sizes.length >> 2] ?? 1));
   const to = (/** @type {number} */ value) => Math.asinh(value / 10 ** power);
   const powers = Array.from({ length: 20 }, (_, at) => to(10 ** (power + at)));
@@ -43,6 +48,9 @@ export function placeWords(place) {
   return place.map((value, at) => {
     const axis = (at ? shown?.y : shown?.x) ?? [0, 1];
     const spacing = (axis[axis.length - 1] - axis[0]) / axis.length / unitSize();
-    return fixed(value / unitSize(), clamp(Math.ceil(-Math.log10(spacing)) + (shown?.map || shown?.integration ? 0 : 2), 0, 12));
+    return fixed(
+      value / unitSize(),
+      clamp(Math.ceil(-Math.log10(spacing)) + (shown?.map || shown?.integration ? 0 : 2), 0, 12),
+    );
   });
 }

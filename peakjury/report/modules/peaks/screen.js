@@ -44,7 +44,12 @@ function acceptAndGoOn() {
 /** @type {(Command & {button?: [id: string, words: string]})[]} */
 const COMMANDS = [
   { keys: ["Enter", "A"], does: "Accept what is shown, and go on", button: ["accept", "Accept"], run: acceptAndGoOn },
-  { keys: ["Delete", "Backspace", "N"], does: "Remove, restore or keep the selected peak", button: ["remove", ""], run: onSelected(({ place }) => toggle(place)) },
+  {
+    keys: ["Delete", "Backspace", "N"],
+    does: "Remove, restore or keep the selected peak",
+    button: ["remove", ""],
+    run: onSelected(({ place }) => toggle(place)),
+  },
   { keys: ["U", "Ctrl+Z"], does: "Undo", button: ["undo", "Undo"], run: undo },
   { keys: ["Y", "Ctrl+Y"], does: "Redo", run: redo },
   { keys: ["R"], does: "Withdraw your decisions on this one", run: () => decide(undefined) },
@@ -61,9 +66,20 @@ const COMMANDS = [
   { keys: ["-"], does: "Zoom out", repeats: true, run: () => zoom(1 / ZOOM) },
   { keys: [",", "."], does: "Pan", repeats: true, run: (at) => pan(at ? PAN : -PAN) },
   { keys: ["/"], does: "Search", run: () => control("search").select() },
-  { keys: ["O"], does: "Switch between review and overview", anywhere: true, run: () => store.update({ tab: store.state.tab === "peaks" ? "overview" : "peaks" }) },
+  {
+    keys: ["O"],
+    does: "Switch between review and overview",
+    anywhere: true,
+    run: () => store.update({ tab: store.state.tab === "peaks" ? "overview" : "peaks" }),
+  },
 ];
-if (IS_MAP) COMMANDS.push({ keys: ["Shift+↓", "Shift+↑"], does: "Pan down or up", repeats: true, run: (at) => pan(0, at ? PAN : -PAN) });
+if (IS_MAP)
+  COMMANDS.push({
+    keys: ["Shift+↓", "Shift+↑"],
+    does: "Pan down or up",
+    repeats: true,
+    run: (at) => pan(0, at ? PAN : -PAN),
+  });
 if (IS_TABLE) {
   const does = "Go back to the selected peak's automatic boundaries and baseline";
   COMMANDS.push({ keys: ["I"], does, button: ["reintegrate", "Reset integration"], run: onSelected(reintegrate) });
@@ -79,15 +95,20 @@ function showActions() {
   byId("accept").className = "primary";
   store.watch(["shown", "decisions", "selected", "past"], ({ past }) => {
     const peak = selectedPeak();
-    byId("remove").textContent = !peak || peak.kept ? "Remove peak" : stateOf(peak) === "removed" ? "Restore peak" : "Keep peak";
+    byId("remove").textContent =
+      !peak || peak.kept ? "Remove peak" : stateOf(peak) === "removed" ? "Restore peak" : "Keep peak";
     control("remove").disabled = control("zoom-peak").disabled = !peak;
     control("undo").disabled = !past.length;
     if (IS_TABLE) control("reintegrate").disabled = !(peak?.kept && peak.drawn);
   });
 }
 
-/** Where the slider stands before it is moved: at the least confident pick. */
-const leastPicked = () => store.state.shown?.candidates.reduce((least, { picked, confidence }) => (picked && confidence < least ? confidence : least), 1);
+/** Where the slider stands before it is moved: at even odds, or lower if a pick is. */
+const leastPicked = () =>
+  store.state.shown?.candidates.reduce(
+    (least, { picked, confidence }) => (picked && confidence < least ? confidence : least),
+    0.5,
+  );
 
 function showSettings() {
   const slider = control("least");

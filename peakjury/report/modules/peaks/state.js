@@ -47,7 +47,8 @@ export function shownPeaks() {
   return last.peaks;
 }
 
-export const visiblePeaks = () => shownPeaks().filter((peak) => store.state.showsRejected || stateOf(peak) !== "rejected");
+export const visiblePeaks = () =>
+  shownPeaks().filter((peak) => store.state.showsRejected || stateOf(peak) !== "rejected");
 
 export function selectedPeak() {
   const across = parseFloat(store.state.selected);

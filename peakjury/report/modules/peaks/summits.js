@@ -12,7 +12,8 @@ export function summitIn({ x, y, map }, box) {
   const [[left, right]] = box;
   if (map) {
     let at = 0;
-    const isInside = () => box.every(([low, high], axis) => map.summits[at + axis] >= low && map.summits[at + axis] <= high);
+    const isInside = () =>
+      box.every(([low, high], axis) => map.summits[at + axis] >= low && map.summits[at + axis] <= high);
     while (at < map.summits.length && !isInside()) at += 2;
     return box.map(([low, high], axis) => Number((map.summits[at + axis] ?? (low + high) / 2).toPrecision(7)));
   }
@@ -30,7 +31,10 @@ export function peakAt({ x, y }, peaks, place) {
   const isThere = (/** @type {Peak} */ peak) =>
     place.every((value, axis) => {
       const own = peak.place[axis];
-      return Math.abs(own - value) <= Number(peak.base?.reach[axis]) || Math.abs(nearest(axes[axis], own) - nearest(axes[axis], value)) <= 1;
+      return (
+        Math.abs(own - value) <= Number(peak.base?.reach[axis]) ||
+        Math.abs(nearest(axes[axis], own) - nearest(axes[axis], value)) <= 1
+      );
     });
   return peaks.filter(isThere).sort((a, b) => Math.abs(a.place[0] - place[0]) - Math.abs(b.place[0] - place[0]))[0];
 }

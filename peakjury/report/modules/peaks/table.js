@@ -7,7 +7,7 @@ import { select, zoomTo } from "peakjury/peaks/looking.js";
 import { clamp } from "peakjury/peaks/numbers.js";
 import { stateOf } from "peakjury/peaks/peaks.js";
 import { placeWords } from "peakjury/peaks/scales.js";
-import { shownPeaks, store, unitSize, visiblePeaks } from "peakjury/peaks/state.js";
+import { selectedPeak, shownPeaks, store, unitSize, visiblePeaks } from "peakjury/peaks/state.js";
 import { byId, el } from "peakjury/shared/dom.js";
 
 /** @import { Figures } from "./integration.js" */
@@ -17,7 +17,8 @@ const ROW_HEIGHT = 22;
 const SPARE_ROWS = 4;
 
 /** @type {(value: number) => string} Five digits, and all whole ones. */
-const figure = (value) => (value >= 1e10 || value < 1e-5 ? brief(value) : value.toFixed(clamp(4 - Math.floor(Math.log10(value)), 0, 7)));
+const figure = (value) =>
+  value >= 1e10 || value < 1e-5 ? brief(value) : value.toFixed(clamp(4 - Math.floor(Math.log10(value)), 0, 7));
 
 /** @type {() => [heading: string, meaning: string, cell: (figures: Figures) => string][]} */
 const figureColumns = () => [
@@ -26,7 +27,11 @@ const figureColumns = () => [
   ["Area %", "Of all the peaks in the table", ({ percent }) => fixed(percent, 3)],
   [`Width (${store.state.timeUnit})`, "At half height", ({ width }) => brief(width / unitSize(), 3)],
   ["Tailing", "The width at 5% of the height, over twice its front part", ({ tailing }) => fixed(tailing, 2)],
-  ["Resolution", "From the peak before: 1.18 × the time between them, over the sum of their widths", ({ resolution }) => fixed(resolution, 2)],
+  [
+    "Resolution",
+    "From the peak before: 1.18 × the time between them, over the sum of their widths",
+    ({ resolution }) => fixed(resolution, 2),
+  ],
   ["Plates", "5.54 × (time / width)²", ({ plates }) => fixed(plates, 0)],
   ["S/N", "The height over the standard deviation of the baseline's noise", ({ snr }) => fixed(snr, snr < 100 ? 1 : 0)],
 ];
@@ -43,7 +48,11 @@ function rowOf(peak) {
   const own = figures.get(peak);
   const sizes = IS_TABLE ? figureColumns().map(([, , cell]) => (own ? cell(own) : "")) : [brief(peak.base?.height, 3)];
   const isWord = state === "added" || !peak.base;
-  const cells = [...placeWords(peak.place), ...sizes, isWord ? state : IS_TABLE && peak.drawn && peak.kept ? "manual" : fixed(peak.base?.confidence, 2)];
+  const cells = [
+    ...placeWords(peak.place),
+    ...sizes,
+    isWord ? state : IS_TABLE && peak.drawn && peak.kept ? "manual" : fixed(peak.base?.confidence, 2),
+  ];
   const className = `${state} ${String(peak.place) === store.state.selected ? "chosen" : ""}`;
   const onclick = (/** @type {MouseEvent} */ { detail }) => (detail > 1 ? zoomTo(peak) : select(peak));
   return el("tr", { className, title: state, onclick }, ...cells.map((cell) => el("td", {}, cell)));
@@ -57,7 +66,9 @@ function drawRows() {
     cell.style.height = `${rows * ROW_HEIGHT}px`;
     return el("tr", { className: "spacer" }, cell);
   };
-  holder.querySelector("tbody")?.replaceChildren(spacer(first), ...inSight.map(rowOf), spacer(peaks.length - first - inSight.length));
+  holder
+    .querySelector("tbody")
+    ?.replaceChildren(spacer(first), ...inSight.map(rowOf), spacer(peaks.length - first - inSight.length));
 }
 
 export function showTable() {
@@ -65,13 +76,18 @@ export function showTable() {
     peaks = visiblePeaks();
     figures = shown?.integration ? figuresOf(shown, shownPeaks()) : new Map();
     const places = IS_MAP ? ["Mobility", "Position"] : [IS_TABLE ? `Time (${timeUnit})` : "m/z"];
-    const columns = [...places.map((name) => [name]), ...(IS_TABLE ? figureColumns() : [["Height"]]), ["Conf.", "Confidence"]];
+    const columns = [
+      ...places.map((name) => [name]),
+      ...(IS_TABLE ? figureColumns() : [["Height"]]),
+      ["Conf.", "Confidence"],
+    ];
     const headings = columns.map(([name, title = ""]) => el("th", { title }, name));
     holder.querySelector("thead")?.replaceChildren(el("tr", {}, ...headings));
     drawRows();
   });
-  store.watch(["selected", "current"], ({ selected }) => {
-    const top = ROW_HEIGHT * Math.max(peaks.findIndex(({ place }) => String(place) === selected), 0);
+  store.watch(["selected", "current"], () => {
+    const selected = selectedPeak();
+    const top = selected ? ROW_HEIGHT * peaks.indexOf(selected) : 0;
     holder.scrollTop = clamp(holder.scrollTop, top + 2.5 * ROW_HEIGHT - holder.clientHeight, top);
     drawRows();
   });
