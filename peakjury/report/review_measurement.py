@@ -22,7 +22,7 @@ from peakjury.report.packing import code_finely, code_levels, thin
 from peakjury.report.review_maps import describe_map
 from peakjury.report.review_picks import column, finite, words
 
-_OF_TABLES = ("start_x", "end_x", "net_area", *DRAWN_BASELINE, "top", "valley")
+_OF_TABLES = ("start_x", "end_x", "net_area", "snr", *DRAWN_BASELINE, "top", "valley")
 
 
 def describe_measurement(
@@ -39,22 +39,25 @@ def describe_measurement(
     if kind == Kind.PEAK_TABLE:
         peaks["top"], peaks["valley"] = tops_and_valleys(signal, peaks)
     if kind != Kind.MAP:  # finding a map's candidates again would take as long as picking it
-        peaks = _with_rejected(signal, peaks, model)
+        candidates, picked = find_candidates(signal, model)
+        peaks = _with_rejected(kind, signal, peaks, candidates, picked)
     peaks = peaks[~(peaks["picked"] & (column(peaks, "confidence") < min_confidence))]
     described = {"candidates": _describe_candidates(kind, signal, peaks)}
     if kind == Kind.MAP:
         return described | describe_map(signal, most)
     x, y = signal.source.x, signal.source.intensity
     if kind == Kind.PEAK_TABLE:
-        return described | {"x": x, "intensity": code_finely(y), "integration": _integration(measurement, signal)}
+        integration = _integration(measurement, signal, candidates[picked])
+        return described | {"x": x, "intensity": code_finely(y), "integration": integration}
     kept = thin(x, y, most)
     return described | {"x": x[kept], "intensity": code_levels(y[kept])}
 
 
-def _with_rejected(profile: Profile, picks: pd.DataFrame, model: Model) -> pd.DataFrame:
+def _with_rejected(
+    kind: Kind, profile: Profile, picks: pd.DataFrame, candidates: pd.DataFrame, kept: np.ndarray
+) -> pd.DataFrame:
     """Return the picks, and then the model's other candidates. A manual pick that the model lacks is ``added``."""
-    candidates, kept = find_candidates(profile, model)
-    tolerance = tolerance_of(every_peak(model.kind), profile, picks)
+    tolerance = tolerance_of(every_peak(kind), profile, picks)
     partner = pair_up(picks[["apex_x"]].to_numpy(np.float64), tolerance, candidates)
     picks = picks.assign(added=picks["manual"] & ~np.isin(partner, np.flatnonzero(kept)))
     rejected = candidates.drop(index=partner[partner >= 0]).assign(picked=False, manual=False, added=False)
@@ -77,7 +80,7 @@ def _describe_candidates(kind: Kind, signal: Any, peaks: pd.DataFrame) -> dict[s
     return columns | {name: column(peaks, name) for name in extents}
 
 
-def _integration(trace: Chromatogram, profile: Profile) -> dict[str, Any]:
+def _integration(trace: Chromatogram, profile: Profile, undecided: pd.DataFrame) -> dict[str, Any]:
     """Return what the page needs to measure a peak as ``net_areas`` and ``with_figures`` do."""
     return {
         "axis": np.asarray(profile.axis, np.float64),
@@ -85,6 +88,6 @@ def _integration(trace: Chromatogram, profile: Profile) -> dict[str, Any]:
         "extents": list(STRETCHES.values()),
         "usualReach": EXTENT,
         "shoulder": SHOULDER,
-        "noise": finite(run_noise(trace, profile)),
+        "noise": finite(run_noise(trace, undecided)),
         "unit": trace.time_unit if trace.time_unit in SECONDS else "s",
     }

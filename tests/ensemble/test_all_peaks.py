@@ -99,7 +99,7 @@ def test_the_figures_are_those_of_the_pharmacopoeias():
     width = np.sqrt(2 * np.log(2)) * (front + back)
     area = height * (front + back)
     assert table["net_height"].to_numpy() == pytest.approx(height, rel=0.005)
-    assert table["fwhm_s"].to_numpy() == pytest.approx(width, rel=0.005)
+    assert table["width_s"].to_numpy() == pytest.approx(width, rel=0.005)
     assert table["area_percent"].to_numpy() == pytest.approx(100 * area / area.sum(), rel=0.005)
     assert table["tailing"].to_numpy() == pytest.approx((front + back) / (2 * front), rel=0.02)
     assert table["plates"].to_numpy() == pytest.approx((2 * apex / (front + back)) ** 2, rel=0.01)

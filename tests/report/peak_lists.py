@@ -62,7 +62,7 @@ def shown_table(page):
 def assert_same_table(page, picks):
     """The page's figures are those of the picks, to the digits that it shows."""
     shown = shown_table(page)
-    picks = picks.assign(minutes=picks["apex_s"] / 60, width=(picks["fwhm_s"] / 60).where(picks["plates"].notna()))
+    picks = picks.assign(minutes=picks["apex_s"] / 60, width=picks["width_s"] / 60)
     for heading, column, relative, absolute in (
         ("Time (min)", "minutes", 0, 1e-3),
         ("Height", "net_height", 1e-4, 0),

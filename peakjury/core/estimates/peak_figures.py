@@ -16,10 +16,10 @@ _TAILING_LEVEL = 0.05
 
 
 def with_figures(profile: Profile, picks: pd.DataFrame) -> pd.DataFrame:
-    """Return picks in order of time with ``net_height, area_percent, tailing, resolution, plates``.
+    """Return picks in order of time with ``net_height, area_percent, width_s, tailing, resolution, plates``.
 
     These are measured on the raw points between the boundaries. One is NaN if the signal does not fall to its level
-    there, as on a shoulder. ``fwhm`` becomes the measured width if there is one, and ``area`` obeys a drawn baseline.
+    there, as on a shoulder. ``area`` obeys a drawn baseline.
     """
     assert profile.source is not None
     x, y = profile.source.x, profile.source.intensity
@@ -40,9 +40,9 @@ def with_figures(profile: Profile, picks: pd.DataFrame) -> pd.DataFrame:
         height[peak], width[peak], tailing[peak] = _shape(times, net, apex[peak])
     return picks.assign(
         area=area,
-        fwhm=np.where(np.isnan(width), picks["fwhm"], width),
         net_height=height,
         area_percent=100 * area / (area.sum() or np.nan),
+        width_s=width,
         tailing=tailing,
         resolution=_RESOLUTION * np.diff(apex, prepend=np.nan) / (width + np.roll(width, 1)),
         plates=_PLATES * (apex / width) ** 2,

@@ -47,8 +47,8 @@ class EveryPeakSupport(Support):
     feature_names: tuple[str, ...]
     add: Callable[[Any, pd.DataFrame, pd.DataFrame], pd.DataFrame]
     """``(prepared signal, picks, annotated peaks)`` to the picks, followed by those peaks, measured where they are."""
-    tabulate: Callable[[Any, Any, pd.DataFrame], pd.DataFrame]
-    """``(measurement, prepared signal, picks)`` to the table that ``pick`` returns."""
+    tabulate: Callable[[Any, Any, pd.DataFrame, pd.DataFrame], pd.DataFrame]
+    """``(measurement, prepared signal, picks, the picks before any decision)`` to the table that ``pick`` returns."""
     settle: Callable[[Any, pd.DataFrame], pd.DataFrame] = lambda _, picks: picks
     """``(prepared signal, picks)`` to the same rows, with what can be measured only once the false ones are gone."""
     redraw: Callable[[Any, pd.DataFrame, np.ndarray, pd.DataFrame], pd.DataFrame] = lambda _, picks, *__: picks

@@ -122,5 +122,5 @@ SUPPORT = EveryPeakSupport(
     features=candidate_features,
     feature_names=FEATURES,
     add=_add,
-    tabulate=lambda _, signal, picks: picks.assign(run=signal.run)[["run", *picks]],
+    tabulate=lambda _, signal, picks, __: picks.assign(run=signal.run)[["run", *picks]],
 )

@@ -64,5 +64,5 @@ SUPPORT = EveryPeakSupport(
     features=candidate_features,
     feature_names=FEATURES,
     add=add_peaks,
-    tabulate=lambda spectrum, _, picks: picks.assign(run=spectrum.name)[["run", *picks]],
+    tabulate=lambda spectrum, _, picks, __: picks.assign(run=spectrum.name)[["run", *picks]],
 )

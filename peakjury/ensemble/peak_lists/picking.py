@@ -49,7 +49,7 @@ def pick_measurement(measurement: Any, model: Model, decisions: pd.DataFrame | N
     else:
         picks = apply_decisions(kind, signal, *_settled(signal, model.kind, candidates, picked), decisions)
         picks["pipeline"] = picks["pipeline"].fillna("")
-    return kind.tabulate(measurement, signal, picks)
+    return kind.tabulate(measurement, signal, picks, candidates[picked])
 
 
 def find_candidates(signal: Any, model: Model) -> tuple[pd.DataFrame, np.ndarray]:

@@ -73,6 +73,7 @@ export function unpackMeasurement(id, sent, axes) {
       height: cell("height"),
       area: cell("picked") ? cell("net_area") : NaN,
       confidence: cell("confidence"),
+      snr: cell("snr"),
       top: cell("top"),
       valley: cell("valley"),
     };

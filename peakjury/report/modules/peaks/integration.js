@@ -70,7 +70,7 @@ function shapeOf(measurement, peak) {
     width,
     tailing: (crossing(TAILING_LEVEL, 1) - front) / (2 * (centre - front)),
     plates: PLATES * (peak.place[0] / width) ** 2,
-    snr: height / (measurement.integration?.noise ?? NaN),
+    snr: !peak.drawn && base?.snr ? base.snr : height / (measurement.integration?.noise ?? NaN),
   };
 }
 

@@ -66,6 +66,7 @@ export interface Candidate extends Region {
   added: boolean;
   height: number;
   area: number;
+  snr: number;
   confidence: number;
   /** As `tops_and_valleys` gives them. */
   top: number;
