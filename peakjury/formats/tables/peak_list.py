@@ -67,7 +67,8 @@ def _read_places(source: Source, coordinates: Sequence[str]) -> pd.DataFrame:
 
 
 def _read_times(source: Source) -> pd.DataFrame:
-    names = {"run": RUN_WORDS} | {name: [] for name in ("analyte", "present", *_BASELINE)}
+    names = {"run": RUN_WORDS, "analyte": [], "present": []}
+    names |= {name: [] for name in _BASELINE}
     names |= {name: with_units(*stems) for name, stems in TIME_STEMS.items()}
     table = read_table(source, names, text=["run", "analyte", "present"])
     for name in table.columns.intersection(list(TIME_STEMS)):
