@@ -170,6 +170,25 @@ def test_the_first_writable_folder_is_taken_and_none_is_needed(tmp_path, monkeyp
     assert (uncached(2), uncached.stats.cache_path) == (4, None)
 
 
+def test_a_folder_that_only_looks_writable_is_tried_once(tmp_path, monkeypatch):
+    """Under an access list of Windows', ``tempfile`` would try two thousand million names."""
+    open_plainly = os.open
+    refused = []
+
+    def open_unless_shut(path, *rest, **options):
+        if Path(path).is_relative_to(tmp_path / "shut"):
+            refused.append(path)
+            assert len(refused) == 1
+            raise PermissionError(13, "Access is denied")
+        return open_plainly(path, *rest, **options)
+
+    monkeypatch.setattr(os, "open", open_unless_shut)
+    monkeypatch.setattr(kernel_cache, "_root", kernel_cache._root.__wrapped__)
+    monkeypatch.setattr(kernel_cache, "_candidates", lambda: [tmp_path / "shut", tmp_path / "second"])
+    assert Path(kernel_cache.cached_njit(twice, {}).stats.cache_path).is_relative_to(tmp_path / "second")
+    assert refused
+
+
 def test_every_import_that_a_kernel_uses_is_among_its_sources():
     """Python's own parser checks the quick reading, and that no module imports in a way that it would miss."""
     checked = 0

@@ -9,7 +9,6 @@ import json
 import os
 import shutil
 import sys
-import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
@@ -23,6 +22,7 @@ import numba
 import numpy as np
 from numba.core import event
 
+from peakjury.core.files import can_write_in
 from peakjury.core.numerics.kernel_sources import fingerprint
 
 _ROOT = "peakjury-kernels"
@@ -64,8 +64,9 @@ def _candidates() -> list[Path]:
 def _root() -> Path | None:
     """Return the first place in which files can be both written and locked."""
     for parent in filter(Path.is_absolute, _candidates()):
-        with suppress(OSError), _locked(parent / _ROOT), tempfile.TemporaryFile(dir=parent / _ROOT):
-            return parent / _ROOT
+        with suppress(OSError), _locked(parent / _ROOT):
+            if can_write_in(parent / _ROOT):
+                return parent / _ROOT
     return None
 
 

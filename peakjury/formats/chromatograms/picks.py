@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from peakjury.core.errors import InputError, log, some
-from peakjury.core.files import StrPath, check_writable
+from peakjury.core.files import StrPath
 from peakjury.formats.chromatograms.annotations import read_annotations
 from peakjury.formats.chromatograms.boundaries import boundaries
 from peakjury.formats.chromatograms.msstats import msstats_table
@@ -108,7 +108,7 @@ def _write(picks: Iterator[pd.DataFrame], path: StrPath, format: str, value: str
     if format == "table":
         write_table(picks, path)
         return
-    if format == "skyline" and check_writable(path).suffix.lower() not in (".csv", ".tsv", ".txt"):
+    if format == "skyline" and Path(path).suffix.lower() not in (".csv", ".tsv", ".txt"):
         raise InputError(f"Skyline cannot import {path}. End the name with .csv.")
     needed = ["run", "analyte", *(["start_s", "end_s"] if format == "skyline" else [value])]
     parts = []
