@@ -226,7 +226,7 @@ class Folder:
 
     def remember(self, name: str, values: Mapping[str, Any]) -> None:
         """Save something of the page's own."""
-        with whole_file(self.own / f"{name}.json") as scratch:
+        with whole_file(self.own / f"{name}.json", rescue=False) as scratch:
             scratch.write_text(json.dumps(values), encoding="utf-8")
 
     def recall(self, name: str) -> dict[str, Any]:
@@ -247,7 +247,7 @@ class Folder:
 
     def replace(self, path: Path, write: Callable[[Path], object], keep: bool) -> None:
         """Have ``write`` fill a file that then takes the place of ``path``. With ``keep``, the old one is copied."""
-        with whole_file(path) as scratch:
+        with whole_file(path, rescue=False) as scratch:
             write(scratch)
             with scratch.open("rb+") as written:
                 os.fsync(written.fileno())
