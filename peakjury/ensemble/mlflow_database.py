@@ -8,9 +8,9 @@ import os
 import shutil
 import sqlite3
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager
-from pathlib import Path
+from pathlib import Path, PurePath
 from urllib.parse import unquote, urlparse
 from urllib.request import url2pathname
 
@@ -21,6 +21,7 @@ FOLDER = "mlruns"
 ARTIFACTS = "artifacts"
 _WAIT_S = 600
 """For another process to make the store, which takes seconds; this allows for a busy network drive."""
+_ROOTS = ("experiments", "artifact_location")
 _ADDRESSES = (
     ("runs", "artifact_uri"),
     ("model_versions", "source"),
@@ -29,9 +30,14 @@ _ADDRESSES = (
 )
 
 
-def artifact_root(database: Path) -> str:
-    """Return the address of the folder for the runs' files."""
-    return (database.parent / ARTIFACTS).as_uri()
+def artifact_root(database: PurePath) -> str:
+    """Return the address of the folder for the runs' files.
+
+    On a network drive, MLflow refuses ``file://server/share``, and takes the server only as a part of the path. Its
+    second slash is written as an escape, because Python drops plain ones when MLflow lengthens the address.
+    """
+    address = (database.parent / ARTIFACTS).as_uri()
+    return address.replace("file://", "file:///%5C", 1) if urlparse(address).netloc else address
 
 
 @contextmanager
@@ -43,7 +49,7 @@ def locked(database: Path) -> Iterator[None]:
 
 
 def prepare(database: Path, make: Callable[[Path], object]) -> None:
-    """Leave a whole database that knows where it is. ``make`` has MLflow write a new one. Call this ``locked``."""
+    """Leave a whole database. ``make`` has MLflow write a new one. Call this ``locked``."""
     if not database.exists() and (astray := gone_astray(database)):
         _install(astray, database)
         log.warning("The MLflow database was at %s. From now on its copy, %s, is used.", astray, database)
@@ -54,7 +60,6 @@ def prepare(database: Path, make: Callable[[Path], object]) -> None:
         with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
             make(Path(folder, database.name))
             _install(Path(folder, database.name), database)
-    _follow_move(database)
 
 
 def gone_astray(database: Path) -> Path | None:
@@ -79,20 +84,39 @@ def _is_half_made(database: Path) -> bool:
         filled = {table for table in known if connection.execute(f"SELECT 1 FROM {table} LIMIT 1").fetchone()}
     if filled - {"experiments"}:
         return False
-    return not filled or any(table.startswith("_alembic_tmp_") for table in tables)
+    if any(table.startswith("_alembic_tmp_") for table in tables):
+        return True
+    of_unknown_schema = "alembic_version" in tables and not {"experiments", "runs"} <= tables
+    return not filled and not of_unknown_schema
+
+
+def _has_addresses(connection: sqlite3.Connection, places: Iterable[tuple[str, str]]) -> bool:
+    query = "SELECT 1 FROM pragma_table_info(?) WHERE name = ?"
+    return all(connection.execute(query, place).fetchone() for place in places)
 
 
 def _roots(connection: sqlite3.Connection) -> set[str]:
+    if not _has_addresses(connection, [_ROOTS]):
+        return set()
     return {root for (root,) in connection.execute("SELECT artifact_location FROM experiments") if root}
 
 
-def _follow_move(database: Path) -> None:
+def follow_move(database: Path) -> None:
+    """Correct the addresses of a store that has moved. Call this ``locked``, once MLflow has accepted the schema."""
     here = artifact_root(database)
     endings = (f"/{FOLDER}/{ARTIFACTS}", f"/{database.parent.name}/{ARTIFACTS}")
     with closing(sqlite3.connect(database, timeout=_WAIT_S)) as connection, connection:
         for old in _roots(connection) - {here}:
             if not (old.startswith("file:") and old.endswith(endings)):
                 continue
+            if not _has_addresses(connection, _ADDRESSES):
+                log.warning(
+                    "The MLflow store %s has moved, and peakjury does not know the tables of this version of MLflow. "
+                    "Its files are still looked for at %s. Move it back, or upgrade peakjury.",
+                    database,
+                    old,
+                )
+                return
             connection.execute("UPDATE experiments SET artifact_location = ? WHERE artifact_location = ?", (here, old))
             for table, column in _ADDRESSES:
                 for row, address in connection.execute(f"SELECT rowid, {column} FROM {table}").fetchall():

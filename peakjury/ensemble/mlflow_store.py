@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from peakjury.core.errors import InputError
-from peakjury.ensemble.mlflow_database import FOLDER, gone_astray, locked, prepare
+from peakjury.core.files import can_write_in
+from peakjury.ensemble.mlflow_database import FOLDER, follow_move, gone_astray, locked, prepare
 
 MODEL_FILE = "model.pjm"
 QUIET_ENVIRONMENT = {
@@ -64,12 +65,14 @@ def open_store() -> Iterator[Any]:
     database = local_database()
     if database:
         database.parent.mkdir(exist_ok=True)
-    if not database or not os.access(database.parent, os.W_OK):
+    if not database or not can_write_in(database.parent):
         yield connect(tracking_uri(), tracking_uri())
         return
     with locked(database):
         prepare(database, lambda new: connect(_sqlite_uri(new), _sqlite_uri(new)).search_experiments(max_results=1))
-        yield connect(tracking_uri(), tracking_uri())
+        client = connect(tracking_uri(), tracking_uri())  # this refuses a schema of any version but MLflow's own
+        follow_move(database)
+        yield client
 
 
 def fetch_model(uri: str, folder: Path) -> Path:

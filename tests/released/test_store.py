@@ -1,10 +1,13 @@
 """The default MLflow store in a hard life. Most tests start from the release's, since a new one costs seconds."""
 
 import contextlib
+import os
 import sqlite3
+import tempfile
 import threading
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
+from urllib.parse import unquote, urlparse
 
 import pytest
 
@@ -52,6 +55,55 @@ def test_a_database_that_a_percent_sign_sent_elsewhere_is_brought_home(released_
     with open_store():
         assert Path("mlruns/mlflow.db").exists()
     assert load_model("models:/lab/1").method == "ranker"
+
+
+def test_the_address_on_a_network_drive_names_no_host_and_survives_lengthening():
+    root = mlflow_database.artifact_root(PureWindowsPath(r"\\server\share\my lab\mlruns\mlflow.db"))
+    parts = urlparse(urlparse(root).geturl())
+    assert (parts.scheme, parts.netloc) == ("file", "")
+    assert unquote(parts.path).replace("/", "\\") == r"\\server\share\my lab\mlruns\artifacts"
+
+
+def test_a_store_on_a_network_drive_records_and_gives_back_models(monkeypatch, caplog):
+    if not os.environ.get("PEAKJURY_SHARE"):
+        pytest.skip("PEAKJURY_SHARE does not name a folder on a network drive of Windows'")
+    project = Path(tempfile.mkdtemp(" 1", dir=os.environ["PEAKJURY_SHARE"]))
+    assert project.resolve().drive.startswith("\\\\")
+    monkeypatch.chdir(project)
+    register_another()
+    assert load_model("models:/lab/1").method == "single"
+    assert len(list(project.glob("mlruns/artifacts/*/artifacts/model/data/model.pjm"))) == 1
+    assert "MLflow could not" not in caplog.text
+
+
+def moved_after(script, store, monkeypatch):
+    """Change the store's schema, move its project, and return its database."""
+    with contextlib.closing(sqlite3.connect(store / "mlflow.db")) as database:
+        database.executescript(script)
+    monkeypatch.chdir(store.parents[1])
+    monkeypatch.chdir(store.parent.rename("moved"))
+    return Path("mlruns/mlflow.db")
+
+
+@pytest.mark.parametrize(
+    "later", ["", "ALTER TABLE experiments RENAME TO studies; DROP TABLE runs; DROP TABLE registered_models;"]
+)
+def test_a_store_of_another_schema_version_is_not_touched(released_store, monkeypatch, caplog, later):
+    path = moved_after(later + "UPDATE alembic_version SET version_num = 'later'", released_store, monkeypatch)
+    with contextlib.closing(sqlite3.connect(path)) as database:
+        before = database.execute("SELECT source FROM model_versions").fetchall()
+    with tracked("after") as run:
+        assert not run
+    assert "tracking is off" in caplog.text
+    with contextlib.closing(sqlite3.connect(path)) as database:
+        assert database.execute("SELECT source FROM model_versions").fetchall() == before
+
+
+def test_a_move_is_not_followed_by_halves_where_a_column_is_unknown(released_store, monkeypatch, caplog):
+    moved_after("ALTER TABLE logged_models RENAME COLUMN artifact_location TO place", released_store, monkeypatch)
+    with open_store() as client:
+        assert client.get_experiment("1").artifact_location == (released_store / "artifacts").as_uri()
+    assert "Move it back, or upgrade peakjury" in caplog.text
 
 
 def test_a_deleted_experiment_stays_deleted_and_tracking_goes_on(released_store):
