@@ -30,6 +30,7 @@ from peakjury.cli import (
     starting,
     training,
 )
+from peakjury.cli.wildcards import expand_wildcards
 from peakjury.core.errors import InputError, log
 
 _NEW_OBJECTS_PER_COLLECTION = 10_000
@@ -122,6 +123,7 @@ def main(arguments: list[str] | None = None) -> None:
     if arguments is None:  # the process is the command's own
         gc.set_threshold(_NEW_OBJECTS_PER_COLLECTION)
         atexit.register(gc.freeze)
+        arguments = expand_wildcards(sys.argv[1:]) if sys.platform == "win32" else sys.argv[1:]
     codecs.register_error("peakjury-console", _spell_out)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
@@ -132,7 +134,7 @@ def main(arguments: list[str] | None = None) -> None:
     # A polite kill unwinds like Ctrl-C, which removes scratch files and marks the MLflow run.
     before = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        _only(build(), (sys.argv[1:] if arguments is None else arguments)[:1])(arguments, prog_name="peakjury")
+        _only(build(), arguments[:1])(arguments, prog_name="peakjury")
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)
