@@ -31,7 +31,7 @@ def claim(folder: Path) -> Iterator[Callable[[str], None]]:
     note = folder / OWN / "address"
     try:
         note.parent.mkdir(exist_ok=True)
-        lock = sqlite3.connect(note.with_name("lock"), _WAIT_S, isolation_level=None, check_same_thread=False)
+        lock = sqlite3.connect(note.with_name("lock"), timeout=_WAIT_S, isolation_level=None, check_same_thread=False)
     except (OSError, sqlite3.Error) as error:
         raise _unwritable(folder, error) from None
     with closing(lock):
