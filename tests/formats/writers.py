@@ -8,7 +8,6 @@ from contextlib import closing
 
 import numpy as np
 import pyarrow as pa
-import pynumpress
 
 UNITS = {"s": "UO:0000010", "min": "UO:0000031", "ms": "UO:0000028"}
 PACKINGS = {
@@ -35,14 +34,21 @@ def term(accession, value="", unit=None):
     return f'<cvParam cvRef="MS" accession="{accession}" name="" value="{value}"{unit}/>'
 
 
+def numpress():
+    """Imported late, so that the other writers serve on systems for which it has no wheel."""
+    import pynumpress
+
+    return pynumpress
+
+
 def pack(values, packing, dtype="<f8"):
     values = np.array(values, np.float64)
     encoders = {
-        "linear": lambda: pynumpress.encode_linear(values, 1e5),
+        "linear": lambda: numpress().encode_linear(values, 1e5),
         "shuffled": lambda: shuffled(values.astype(dtype)),
         "dictionary": lambda: dictionary(values.astype(dtype)),
-        "pic": lambda: pynumpress.encode_pic(values),
-        "slof": lambda: pynumpress.encode_slof(values, pynumpress.optimal_slof_fixed_point(values)),
+        "pic": lambda: numpress().encode_pic(values),
+        "slof": lambda: numpress().encode_slof(values, numpress().optimal_slof_fixed_point(values)),
     }
     encode = encoders.get(packing.split()[0])
     data = np.asarray(encode(), np.uint8).tobytes() if encode else values.astype(dtype).tobytes()
