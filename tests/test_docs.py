@@ -1,11 +1,16 @@
-"""Runs the ``sh`` and ``python`` examples of each page in order, in an empty folder."""
+"""Runs the ``sh`` and ``python`` examples of each page in order, in a folder that holds only its ``own_files``."""
 
 import re
 import shlex
 import textwrap
+import webbrowser
 from pathlib import Path
 
 import pytest
+
+from peakjury.workspace.window import Window
+from tests import own_files
+from tests.workspace.conftest import Tab
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -32,6 +37,10 @@ def name(page):
 def test_examples_run(page, cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MPLBACKEND", "agg")
+    monkeypatch.setattr(webbrowser, "open", lambda _: None)
+    monkeypatch.setattr(Window, "wait", lambda window: Tab(window).load())
+    if page.name in own_files.BY_PAGE:
+        own_files.BY_PAGE[page.name]()
     variables = {"__name__": "__main__"}
     for language, line, code in examples(page):
         if language == "python":
@@ -46,6 +55,12 @@ def test_examples_run(page, cli, tmp_path, monkeypatch):
             expanded = [sorted(Path().glob(word)) or [word] if "*" in word else [word] for word in words[1:]]
             outcome = cli(*(argument for matches in expanded for argument in matches))
             assert outcome.status == 0, f"{page.name}, line {line}: {command}\n{outcome.err}"
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if page.name in own_files.BY_PAGE], ids=name)
+def test_no_command_of_the_first_pages_is_left_unrun(page):
+    blocks = FENCE.finditer(page.read_text(encoding="utf-8"))
+    assert [found[3] for found in blocks if found[2] != "sh" and found[3].startswith("peakjury ")] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=name)
