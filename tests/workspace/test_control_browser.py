@@ -188,16 +188,56 @@ def test_a_row_of_many_runs_is_accepted_a_screenful_at_a_time(page, asking):
     expect(page.locator("#grid .cell")).to_have_count(20 - in_sight)
 
 
-def while_saving(page, *keys):
+def while_saving(page, *keys, route="decide", refusal=""):
     """Press keys while the server's answer to the first of them is held back."""
     held = []
-    page.route("**/decide", lambda route: held.append(route), times=1)
+    page.route(f"**/{route}", lambda route: held.append(route), times=1)
     look_and_press(page, keys[0])
     while not held:
         page.wait_for_timeout(20)
     for key in keys[1:]:
         page.keyboard.press(key)
-    held[0].continue_()
+    expect(page.locator("#progress")).to_have_text("Saving…")
+    if refusal:
+        held[0].fulfill(status=409, body=refusal)
+    else:
+        held[0].continue_()
+
+
+@pytest.fixture
+def corrected(page, window, folder):
+    """The page shows a peak that has been corrected. Return its annotation."""
+    page.goto(window.address)
+    go_to(page, "cal_6", "compound02")
+    look_and_press(page, "ArrowRight")
+    saved(page, 1)
+    return pd.read_csv(folder / "annotations.csv")
+
+
+def test_undo_takes_back_a_key_that_waits_for_a_slow_server(page, corrected, folder):
+    while_saving(page, "z", "n", "u", route="status")
+    expect(page.locator("#redo")).to_have_text("Redo: No peak of compound02 in cal_6")
+    assert pd.read_csv(folder / "annotations.csv").equals(corrected)
+
+
+def test_withdraw_and_undo_keep_their_order_during_a_save(page, corrected):
+    while_saving(page, "ArrowRight", "r", "u")
+    expect(page.locator("#redo")).to_have_text("Redo: Withdraw the decision on compound02 in cal_6")
+    saved(page, 1)
+
+
+def test_keys_that_follow_a_refused_change_are_dropped_and_the_refusal_stays(page, corrected, folder):
+    while_saving(page, "ArrowRight", "u", refusal="The file is locked.")
+    expect(page.locator("#complaint")).to_contain_text("The file is locked. Your keys and clicks since")
+    export(page)
+    assert pd.read_csv(folder / "annotations.csv").equals(corrected)
+
+
+@pytest.mark.parametrize(("key", "route"), [("r", "decide"), ("u", "retrace")])
+def test_a_pick_that_comes_back_is_not_accepted_before_it_is_shown(page, corrected, key, route):
+    while_saving(page, key, "Enter", route=route)
+    expect(page.locator("#complaint")).to_contain_text("your last key or click decided nothing")
+    saved(page, 0)
 
 
 def test_keys_pressed_during_a_save_are_carried_out_in_order(page, window, folder):

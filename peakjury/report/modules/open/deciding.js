@@ -4,7 +4,7 @@ import { addCommands } from "peakjury/open/commands.js";
 import { stamped } from "peakjury/open/loading.js";
 import { goOn } from "peakjury/open/navigation.js";
 import { showPreview } from "peakjury/open/preview.js";
-import { change, inTurn } from "peakjury/open/server.js";
+import { change, dropWaiting, inTurn } from "peakjury/open/server.js";
 import { shownGroup, store } from "peakjury/open/state.js";
 import { counted } from "peakjury/open/words.js";
 import { byId, el } from "peakjury/shared/dom.js";
@@ -16,8 +16,11 @@ const GLANCE_MS = 400;
 
 let shown = "";
 let shownSince = 0;
-/** @type {Map<number, Peak>} By group: of several corrections that wait for their turn, only the last is saved. */
-const lastSet = new Map();
+
+/** The peak on the screen is another now, so keys that were meant for the one before decide nothing. */
+export function lookAgain() {
+  shownSince = performance.now();
+}
 
 /** The groups that Accept and No peak are about: the one on the screen, or the grid's listed ones that are in sight. */
 function groupsInSight() {
@@ -47,8 +50,10 @@ async function decide(action, changes, { analyte, study, dragged } = store.state
     const confirmed = await showPreview(title, answer.preview, action === "apply" ? "Apply" : "Change these");
     answer = confirmed && (await change("decide", { ...request, previewed: revision }, keep));
   }
-  if (!answer) store.update(letGo());
-  return Boolean(answer);
+  if (answer) return true;
+  dropWaiting();
+  store.update({ dragged: null, previewed: null });
+  return false;
 }
 
 /**
@@ -66,9 +71,8 @@ export function setPeak(peak) {
   const group = shownGroup();
   if (!group) return store.update({ dragged: null, previewed: null });
   store.update({ dragged: peak });
-  lastSet.set(group.id, peak);
   const seen = { ...store.state };
-  inTurn(() => lastSet.get(group.id) === peak && decide("correct", [correction(group.id, peak)], seen));
+  inTurn(() => decide("correct", [correction(group.id, peak)], seen), `peak ${group.id}`);
 }
 
 /**
@@ -76,9 +80,9 @@ export function setPeak(peak) {
  * @param {() => unknown} act
  */
 function ifStillShown(act) {
-  const meant = shown;
+  const meant = shownSince;
   const complaint = "The page had gone on to another peak, so your last key or click decided nothing.";
-  inTurn(() => (shown === meant ? act() : store.update({ complaint })));
+  inTurn(() => (shownSince === meant ? act() : store.update({ complaint })));
 }
 
 /**
@@ -101,11 +105,20 @@ const accept = () => decideAndGo((groups) => decide("accept", groups.map(({ id }
 const noPeak = () => setAndGo(() => null);
 const itIsThere = () => groupsInSight().every(({ peak }) => peak) && setAndGo(({ peak }) => peak);
 
-/** @param {"correct" | "apply" | "none in any run"} action */
-const onShown = (action) => () => {
+/**
+ * @param {"correct" | "apply" | "none in any run"} action
+ * @param {string} offeredBy The id of its button, which an earlier key may yet show or hide.
+ */
+const onShown = (action, offeredBy) => () => {
   const group = shownGroup();
-  if (group) ifStillShown(() => decide(action, [{ id: group.id }]));
+  if (!group) return;
+  ifStillShown(async () => {
+    if (!byId(offeredBy).hidden && (await decide(action, [{ id: group.id }]))) lookAgain();
+  });
 };
+
+const apply = onShown("apply", "apply");
+const withdraw = onShown("correct", "withdraw");
 
 /** @param {Group | undefined} group */
 const canLead = (group) => Boolean(group?.peak && group.decision?.alone && !group.decision.onlyNoted);
@@ -126,20 +139,20 @@ export function showActions() {
     accept: button("accept", "It is right as it is shown. No number changes. (Enter)", accept),
     there: button("there", "Count the shaded peak as the analyte. (P)", itIsThere),
     none: button("no-peak", "Set the area to 0, here only. (N)", noPeak),
-    apply: button("apply", "See what would change if the other runs followed this one. (L)", onShown("apply")),
-    withdraw: button("withdraw", "Go back to the automatic pick. (R)", onShown("correct")),
+    apply: button("apply", "See what would change if the other runs followed this one. (L)", apply),
+    withdraw: button("withdraw", "Go back to the automatic pick. (R)", withdraw),
   };
   buttons.accept.className = "primary";
   buttons.apply.className = "ready";
   buttons.apply.textContent = "Apply to the other runs…";
   buttons.withdraw.textContent = "Withdraw";
-  byId("no-peak-at-all").onclick = onShown("none in any run");
+  byId("no-peak-at-all").onclick = onShown("none in any run", "no-peak-at-all");
 
-  store.watch(["analyte", "place", "study", "view", "inSight", "tab"], ({ view, tab }) => {
+  store.watch(["analyte", "place", "study", "view", "inSight", "tab"], ({ study, view, tab }) => {
     const groups = groupsInSight();
     const group = shownGroup();
-    const now = [tab, view, ...groups.map(({ id }) => id)].join();
-    if (now !== shown) shownSince = performance.now();
+    const now = [study?.generation, tab, view, ...groups.map(({ id }) => id)].join();
+    if (now !== shown) lookAgain();
     shown = now;
     const isGrid = view === "grid";
     const undetected = groups.length > 0 && groups.every(({ detected, peak }) => peak && !detected);
@@ -153,12 +166,11 @@ export function showActions() {
     buttons.withdraw.hidden = isGrid || !group?.decision;
   });
 
-  const whenShown = (/** @type {HTMLButtonElement} */ made) => () => ifStillShown(() => made.hidden || made.click());
   addCommands(
     { keys: ["Enter", "A"], does: "Accept what is shown, and go on", run: accept },
     { keys: ["N", "Delete"], does: "No peak, and go on", run: noPeak },
-    { keys: ["P"], does: "Count a peak that is not detected as the analyte", run: whenShown(buttons.there) },
-    { keys: ["L"], does: "Apply this run's peak to the other runs", run: whenShown(buttons.apply) },
-    { keys: ["R"], does: "Withdraw your decision on this run", run: whenShown(buttons.withdraw) },
+    { keys: ["P"], does: "Count a peak that is not detected as the analyte", run: () => buttons.there.hidden || itIsThere() },
+    { keys: ["L"], does: "Apply this run's peak to the other runs", run: apply },
+    { keys: ["R"], does: "Withdraw your decision on this run", run: withdraw },
   );
 }

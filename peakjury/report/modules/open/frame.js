@@ -1,9 +1,10 @@
 // What surrounds every tab: the header, the banners, and the footer with the one history.
 
 import { addCommands } from "peakjury/open/commands.js";
+import { lookAgain } from "peakjury/open/deciding.js";
 import { notesOf, openFiles } from "peakjury/open/files.js";
 import { showPreview } from "peakjury/open/preview.js";
-import { ask, change, inTurn, complain } from "peakjury/open/server.js";
+import { ask, change, inTurn, isSaving, complain } from "peakjury/open/server.js";
 import { store } from "peakjury/open/state.js";
 import { counted, progressBar } from "peakjury/open/words.js";
 import { byId, el, refillIfOther } from "peakjury/shared/dom.js";
@@ -25,12 +26,12 @@ function showHeader() {
       byId(name).hidden = !study || tab !== name;
     });
   }
-  store.watch(["status", "study", "pending"], ({ status, study, pending }) => {
+  store.watch(["status", "study", "pending", "waiting"], ({ status, study }) => {
     const { transitions, locked, samples, model } = status?.files.taken ?? {};
     const took = [study && counted(study.runs.length, "run"), locked ?? transitions, samples, model].filter(Boolean);
     byId("title").textContent = byId("title").title = study ? `${FOLDER}: ${took.join(" · ")}` : FOLDER;
     const decisions = status?.summary?.decisions;
-    byId("progress").textContent = pending ? "Saving…" : decisions ? `✓ ${decisions} saved` : "";
+    byId("progress").textContent = isSaving() ? "Saving…" : decisions ? `✓ ${decisions} saved` : "";
   });
 }
 
@@ -79,10 +80,10 @@ function banners({ status, study, lost, complaint, dismissed }) {
 function retrace(way) {
   const take = () => {
     const step = store.state.status?.[way];
-    return step && change("retrace", { way, number: step.number });
+    return step && change("retrace", { way, number: step.number }).then(lookAgain);
   };
   // While a change is being saved, the button still names the one before it.
-  if (store.state.pending) inTurn(take);
+  if (isSaving()) inTurn(take);
   else take();
 }
 
@@ -122,6 +123,6 @@ export function showFrame() {
   showFooter();
   showBanners();
   addEventListener("beforeunload", (event) => {
-    if (store.state.pending || store.state.unsaved.length) event.preventDefault();
+    if (isSaving() || store.state.unsaved.length) event.preventDefault();
   });
 }

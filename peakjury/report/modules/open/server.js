@@ -72,6 +72,7 @@ export async function change(...request) {
     return await ask(...request);
   } catch (error) {
     complain("Not saved.", error);
+    dropWaiting();
     await ask("status").catch(() => {});
     return undefined;
   } finally {
@@ -82,10 +83,30 @@ export async function change(...request) {
 /**
  * Carry out an action once the earlier ones are done, so that a quick analyst loses none.
  * @param {() => unknown} act
+ * @param {string} [subject] Of actions in a row that have the same one, only the last is carried out.
  */
-export function inTurn(act) {
-  actions = Promise.all([actions, line]).then(act).catch(reportError);
+export function inTurn(act, subject) {
+  const { waiting } = store.state;
+  const turn = { subject };
+  const before = subject && waiting.at(-1)?.subject === subject ? waiting.slice(0, -1) : waiting;
+  store.update({ waiting: [...before, turn] });
+  const take = () => {
+    const [first, ...rest] = store.state.waiting;
+    if (first !== turn) return undefined;
+    store.update({ waiting: rest });
+    return act();
+  };
+  actions = Promise.all([actions, line]).then(take).catch(reportError);
 }
+
+/** The actions that wait counted on a change that was not made. An Undo would take back an earlier one. */
+export function dropWaiting() {
+  const complaint = `${store.state.complaint} Your keys and clicks since that change were not carried out.`.trim();
+  if (store.state.waiting.length) store.update({ waiting: [], complaint });
+}
+
+/** Whether a change is being saved, or waits for its turn. */
+export const isSaving = () => store.state.pending + store.state.waiting.length > 0;
 
 /**
  * Return the response to an export, once all that was asked before it is done.

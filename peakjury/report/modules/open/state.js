@@ -13,6 +13,7 @@ const initial = {
   lost: "",
   complaint: "",
   pending: 0,
+  waiting: [],
   dismissed: [],
   tab: "peaks",
   view: "run",

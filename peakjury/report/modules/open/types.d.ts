@@ -168,6 +168,8 @@ export interface State {
   complaint: string;
   /** How many changes are on their way. */
   pending: number;
+  /** The actions whose turn has not come. */
+  waiting: { subject?: string }[];
   /** The notices that were dismissed. */
   dismissed: string[];
   tab: string;
