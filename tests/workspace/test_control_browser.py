@@ -272,3 +272,28 @@ def test_enter_in_the_reason_excludes_the_run(page, window, folder):
     page.press("#exclusion", "Enter")
     expect(page.locator("#excluded")).to_have_text("Excluded: a bubble")
     saved(page, 0)
+
+
+def test_a_peak_is_drawn_on_the_strip(page, window, folder):
+    page.goto(window.address)
+    go_to(page, "cal_6", "compound02")
+    start, end = (page.locator(f"#handle-{side}").bounding_box()["x"] for side in ("start", "end"))
+    strip = page.locator("#strip").bounding_box()
+    page.mouse.move((start + end) / 2, strip["y"] + strip["height"] / 2)
+    page.mouse.down()
+    page.mouse.move(end, strip["y"])
+    page.mouse.up()
+    saved(page, 1)
+    assert page.locator("#handle-start").bounding_box()["x"] == pytest.approx((start + end) / 2, abs=15)
+
+
+def test_the_few_runs_of_a_row_fill_the_grid(page, asking):
+    page.click(".entry:has-text('20 runs')")
+    small = page.locator("#grid .cell").first.bounding_box()
+    page.locator(".entry").filter(has_not_text="20 runs").first.click()
+    page.click("#view-grid")
+    page.check("#only-row")
+    expect(page.locator("#grid .cell")).to_have_count(1)
+    large = page.locator("#grid .cell").bounding_box()
+    assert large["width"] > 2 * small["width"]
+    assert large["height"] > 2 * small["height"]
