@@ -33,6 +33,8 @@ class Messages:
         return Messages(list(notes), list(dict.fromkeys(self.warnings + other.warnings)))
 
 
+PROGRESS = {"is_progress": True}
+"""As a message's ``extra``: it says how far the work is and nothing of its result, so no report records it."""
 _Listener = Callable[[logging.LogRecord], bool]
 _LISTENERS: ContextVar[tuple[_Listener, ...]] = ContextVar("listeners", default=())
 """The innermost first. Each says whether the record goes on."""
@@ -52,7 +54,7 @@ def recorded(hold_up_to: int = logging.NOTSET) -> Iterator[Messages]:
 
     def listen(record: logging.LogRecord) -> bool:
         kept = messages.warnings if record.levelno >= logging.WARNING else messages.notes
-        if (text := record.getMessage()) not in kept:
+        if (text := record.getMessage()) not in kept and not PROGRESS.keys() <= vars(record).keys():
             kept.append(text)
         return record.levelno > hold_up_to and record.levelno >= printed
 

@@ -7,7 +7,7 @@ from typing import Any, TypeVar, cast
 
 from numba.core import event
 
-from peakjury.core.errors import log
+from peakjury.core.errors import PROGRESS, log
 from peakjury.core.numerics import compile_ahead, kernel_cache
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -42,10 +42,10 @@ class _FirstRun(event.Listener):
             compile_ahead.start_helpers()
         self.compiled.append(name)
         if len(self.compiled) == 1:
-            log.info("Compiling for this computer. Later runs reuse the result and start faster.")
+            log.info("Compiling for this computer. Later runs reuse the result and start faster.", extra=PROGRESS)
             self.last_said = time.monotonic()
         elif time.monotonic() - self.last_said > _NOTICE_EVERY_S:
-            log.info("Still compiling: %d routines done.", len(self.compiled) - 1)
+            log.info("Still compiling: %d routines done.", len(self.compiled) - 1, extra=PROGRESS)
             self.last_said = time.monotonic()
 
     def on_end(self, _: event.Event) -> None:
