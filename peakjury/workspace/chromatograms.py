@@ -302,9 +302,18 @@ class Chromatograms:
         listed = np.flatnonzero(self.urgency)
         gone = trace[self.groups[listed[self.reasons[listed] == VANISHED]]]
         beside = items[np.isin(trace[self.groups[items]], gone[gone >= 0]) & (self.picks["detected"][items] == 1)]
+        beside = beside[~self._expect_nothing(beside)]
         beside = beside[~self.is_decided(beside) & (self.urgency[beside] < CAUSES[ISOMER_VANISHED].urgency)]
         self.reasons[beside] = ISOMER_VANISHED
         self.urgency[beside] = CAUSES[ISOMER_VANISHED].urgency
+
+    def _expect_nothing(self, items: np.ndarray) -> np.ndarray:
+        """Return whether each item is in a blank, or in a run that is excluded for its analyte."""
+        empty = np.zeros(len(items), bool)
+        for number in np.unique(self.analyte[items]):
+            own = self.analyte[items] == number
+            empty[own] = self.amounts.expects_nothing(self.analyte_names[number])[self.injection[self.run[items[own]]]]
+        return empty
 
     def rejudge(self, analytes: Sequence[str]) -> None:
         """Judge analytes whose sheet or limits have changed, and have every tab catch up."""
@@ -329,10 +338,7 @@ class Chromatograms:
     def training_annotations(self) -> pd.DataFrame:
         """Return the decisions to learn from. Boundaries in a blank say where to integrate, not that it has a peak."""
         empty = np.zeros(len(self.item_of), bool)
-        for name in self.analyte_names:
-            own = self.items_of(name)
-            blank = self.amounts.expects_nothing(name)[self.injection[self.run[own]]]
-            empty[self.groups[own]] = blank
+        empty[self.groups] = self._expect_nothing(np.arange(len(self.groups)))
         table = self.decisions.table
         rows = pd.concat([self.runs.study.keys.frame(*GROUP), table], axis="columns")
         rows["scope"] = scopes_of(rows.pop("alone"))

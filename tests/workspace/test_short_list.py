@@ -1,12 +1,14 @@
 """Faults that are put into a simulated batch are listed, and nothing else is."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from peakjury import quantify, simulate_batch
 from peakjury.formats.tables.table import write_table
 from peakjury.simulate.batches import Fault
 from peakjury.workspace import causes
+from tests.signals import bell, noisy, table
 
 
 @pytest.fixture
@@ -81,3 +83,19 @@ def test_an_interference_asks_for_review_of_a_result_only_if_it_is_in_the_quanti
     results = quantify(traces, batch.samples, track=False).results.set_index("run").loc[strongest]
     assert results["flags"].str.contains("interference").all()
     assert results["review"].tolist() == ["One transition holds another compound too", ""]
+
+
+@pytest.mark.parametrize("excluded", [False, True])
+def test_the_isomer_of_a_vanished_peak_is_listed_unless_its_run_is_excluded(listed, excluded):
+    runs = [f"run{number}" for number in range(12)]
+    signals = [noisy(bell(100) * (run != "run3") + bell(180), (1.0,), seed=seed) for seed, run in enumerate(runs)]
+    traces = [
+        table(signal, run=run, analyte=analyte, expected_rt_s=time_s, precursor_mz=400.0, product_mz=80.0)
+        for run, signal in zip(runs, signals, strict=True)
+        for analyte, time_s in (("early", 100.0), ("late", 180.0))
+    ]
+    samples = [{"run": run, "sample_type": "unknown"} for run in runs]
+    samples.append({"run": "run3", "analyte": "late", "exclude": "yes" if excluded else "no"})
+    rows = listed(pd.concat(traces), pd.DataFrame(samples))
+    assert ("early", causes.VANISHED, ["run3"]) in rows
+    assert [row[1:] for row in rows if row[0] == "late"] == ([] if excluded else [(causes.ISOMER_VANISHED, ["run3"])])
