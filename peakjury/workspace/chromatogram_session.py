@@ -41,6 +41,7 @@ _OTHER_AREA_LEARNED = 0.05
 RESULTS = ("results.xlsx", "results.csv", "report.html", "report.pdf")
 """The exports that hold concentrations."""
 _DECIMALS = 6
+_SAME_TIME_S = 1e-3
 _MOST_LISTED = 200
 
 
@@ -189,12 +190,21 @@ class ChromatogramSession:
         items = [change.id for change in request.changes]
         match request.action:
             case "accept":
+                for change in request.changes:
+                    self._require_as_shown(change)
                 return self.deciding.accept(items)
             case "apply":
                 return self.deciding.apply(items[0])
             case "none in any run":
                 return self.deciding.none_in_any_run(items[0])
         return self.deciding.correct({change.id: _decision(change) for change in request.changes})
+
+    def _require_as_shown(self, change: Change) -> None:
+        """An Accept says which peak the page showed. An Undo, or another tab, may have moved it since."""
+        shown = np.array([change.start, change.end], float)
+        now = [self.state.picks[name][change.id] for name in ("start_s", "end_s")]
+        if change.present is not None and not np.allclose(shown, now, rtol=0, atol=_SAME_TIME_S, equal_nan=True):
+            raise Outdated("The peak has changed since it was shown. Look at it, and accept it again.")
 
 
 def _decision(change: Change) -> Decision | None:

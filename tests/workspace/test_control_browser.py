@@ -233,10 +233,12 @@ def test_keys_that_follow_a_refused_change_are_dropped_and_the_refusal_stays(pag
     assert pd.read_csv(folder / "annotations.csv").equals(corrected)
 
 
-@pytest.mark.parametrize(("key", "route"), [("r", "decide"), ("u", "retrace")])
-def test_a_pick_that_comes_back_is_not_accepted_before_it_is_shown(page, corrected, key, route):
+@pytest.mark.parametrize(
+    ("key", "route", "words"), [("r", "decide", "decided nothing"), ("u", "retrace", "has changed since it was shown")]
+)
+def test_a_pick_that_comes_back_is_not_accepted_before_it_is_shown(page, corrected, key, route, words):
     while_saving(page, key, "Enter", route=route)
-    expect(page.locator("#complaint")).to_contain_text("your last key or click decided nothing")
+    expect(page.locator("#complaint")).to_contain_text(words)
     saved(page, 0)
 
 

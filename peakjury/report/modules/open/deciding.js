@@ -18,7 +18,7 @@ let shown = "";
 let shownSince = 0;
 
 /** The peak on the screen is another now, so keys that were meant for the one before decide nothing. */
-export function lookAgain() {
+function lookAgain() {
   shownSince = performance.now();
 }
 
@@ -101,7 +101,7 @@ function decideAndGo(act) {
 export const setAndGo = (peakOf) =>
   decideAndGo((groups) => decide("correct", groups.map((group) => correction(group.id, peakOf(group)))));
 
-const accept = () => decideAndGo((groups) => decide("accept", groups.map(({ id }) => ({ id }))));
+const accept = () => decideAndGo((groups) => decide("accept", groups.map(({ id, peak }) => correction(id, peak))));
 const noPeak = () => setAndGo(() => null);
 const itIsThere = () => groupsInSight().every(({ peak }) => peak) && setAndGo(({ peak }) => peak);
 

@@ -1,7 +1,6 @@
 // What surrounds every tab: the header, the banners, and the footer with the one history.
 
 import { addCommands } from "peakjury/open/commands.js";
-import { lookAgain } from "peakjury/open/deciding.js";
 import { notesOf, openFiles } from "peakjury/open/files.js";
 import { showPreview } from "peakjury/open/preview.js";
 import { ask, change, inTurn, isSaving, complain } from "peakjury/open/server.js";
@@ -80,7 +79,7 @@ function banners({ status, study, lost, complaint, dismissed }) {
 function retrace(way) {
   const take = () => {
     const step = store.state.status?.[way];
-    return step && change("retrace", { way, number: step.number }).then(lookAgain);
+    return step && change("retrace", { way, number: step.number });
   };
   // While a change is being saved, the button still names the one before it.
   if (isSaving()) inTurn(take);
