@@ -299,3 +299,11 @@ def test_the_few_runs_of_a_row_fill_the_grid(page, asking):
     large = page.locator("#grid .cell").bounding_box()
     assert large["width"] > 2 * small["width"]
     assert large["height"] > 2 * small["height"]
+
+
+def test_a_reload_comes_back_to_the_runs_of_the_open_row(page, asking):
+    page.click(".entry:has-text('20 runs')")
+    expect(page.locator("#only-row")).to_be_checked()
+    page.reload()
+    expect(page.locator("#only-row-words")).to_have_text("This row only (20)")
+    expect(page.locator("#only-row")).to_be_checked()

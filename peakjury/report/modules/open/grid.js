@@ -112,6 +112,6 @@ function refresh() {
 
 export function showGrid() {
   for (const id of ["only-row", "same-height", "whole-traces"]) control(id).onchange = refresh;
-  store.watch(["row"], () => (control("only-row").checked = (openRow()?.ids.length ?? 0) > 1));
+  store.watch(["row", "study"], () => (control("only-row").checked = (openRow()?.ids.length ?? 0) > 1));
   store.watch(["analyte", "place", "row", "view", "tab", "unit"], refresh);
 }
