@@ -73,7 +73,7 @@ def _summit(times: np.ndarray, net: np.ndarray, apex: float) -> tuple[int, float
     The apex was found on a smoothed signal, which moves that of a tailing peak towards its tail.
     """
     last = len(times) - 1
-    top = first = min(int(np.searchsorted(times, apex)), last)
+    top = first = int(np.abs(times - apex).argmin())
     while 0 < top < last and max(net[top - 1], net[top + 1]) > net[top]:
         top += 1 if net[top + 1] > net[top - 1] else -1
     if top in (0, last):

@@ -1,6 +1,6 @@
 // The figures of a peak table, as `net_areas` and `with_figures` compute them. A test holds the two together.
 
-import { bisect, pointAt, valueAt } from "peakjury/peaks/numbers.js";
+import { bisect, nearest, pointAt, valueAt } from "peakjury/peaks/numbers.js";
 
 /** @import { Measurement, Peak, Region } from "./types.js" */
 /** @typedef {{height: number, area: number, width: number, tailing: number, plates: number, snr: number}} Shape */
@@ -31,7 +31,7 @@ export function outline({ x, y, integration }, { start, end, baseline }) {
  */
 function summit(times, net, apex) {
   const last = times.length - 1;
-  const first = Math.min(bisect(times, apex), last);
+  const first = nearest(times, apex);
   let top = first;
   while (top > 0 && top < last && Math.max(net[top - 1], net[top + 1]) > net[top])
     top += net[top + 1] > net[top - 1] ? 1 : -1;
