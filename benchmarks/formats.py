@@ -93,7 +93,7 @@ def mzml(folder: Path) -> None:
     print(f"{'chromatogram mzML':28}{'MB':>6}{'peakjury s':>12}{'pyOpenMS s':>12}{'ratio':>7}{'plain parser':>14}")
     for path in [folder / "generated.mzML", *(public / name for name in names if (public / name).exists())]:
         ours, peer = _seconds(lambda path=path: list(iter_traces(path))), _seconds(lambda path=path: theirs(path))
-        with patch("peakjury.formats.io.markup.cut_chromatograms", iter):
+        with patch("peakjury.formats.io.markup.cut_records", iter):
             plain = _seconds(lambda path=path: list(iter_traces(path)))
         size = path.stat().st_size / 1e6
         print(f"{path.name:28}{size:6.1f}{ours:12.3f}{peer:12.3f}{ours / peer:7.2f}{plain / peer:14.2f}")

@@ -1,4 +1,5 @@
 import gzip
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -149,6 +150,33 @@ def test_arrays_equal_those_of_pyopenms(data, name):
         np.testing.assert_allclose(ordered, expected[1], rtol=1e-7)
         if hasattr(record, "mz"):
             assert record.time_s == pytest.approx(theirs[record.id].getRT())
+
+
+SCANS = st.tuples(
+    st.sampled_from([None, (500,), (612.5, 12.5, 12.5)]),
+    st.integers(0, 4),
+    st.sampled_from([[], ["MS:1000129"], [("MS:1000045", 25)], [("MS:1000045", "")], [("MS:1001581", -45)]]),
+    st.sampled_from(["", "function=2 ", "a&amp;b ", "a\tb "]),
+)
+
+
+@given(st.lists(SCANS, min_size=1, max_size=12), st.integers(20, 3000))
+def test_scans_of_mixed_markups_read_as_the_full_parser_reads_them(tmp_path_factory, scans, block):
+    path = tmp_path_factory.mktemp("scans") / "a.mzML"
+    records = [
+        spectrum(time, 100.0 + time + np.arange(points), np.arange(points), window, None, terms, name=name)
+        for time, (window, points, terms, name) in enumerate(scans)
+    ]
+    expected = [repr(scan) for scan in iter_spectra(mzml(path, records, "<!-- no short cut -->"))]
+    with patch("peakjury.formats.io.markup._BLOCK", block):
+        assert [repr(scan) for scan in iter_spectra(mzml(path, records))] == expected
+    assert len(expected) == len(scans)
+
+
+def test_a_line_break_written_as_an_entity_does_not_enter_the_numbers(tmp_path):
+    records = [spectrum(time, [100, 200, 300], [1, 2, 3]) for time in range(3)]
+    records[2] = records[2].replace("<binary>", "<binary>&#10;")
+    assert [scan.mz.tolist() for scan in iter_spectra(mzml(tmp_path / "a.mzML", records))] == [[100, 200, 300]] * 3
 
 
 @pytest.mark.parametrize("oddity", ["", "comment", "entity", "accent", "quotes"])

@@ -86,7 +86,8 @@ class Channels:
         windows = [scan.isolation, *scan.more_isolations] if scan.level == 2 else [None]
         for channel in filter(None, dict.fromkeys(self._channel(scan, mode, window) for window in windows)):
             sums = self._sums(scan, channel)
-            channel.moments += [sums, np.square(sums, dtype=np.float64)]
+            channel.moments[0] += sums
+            channel.moments[1] += np.square(sums, dtype=np.float64)
             channel.times.append(scan.time_s)
             channel.places.append(self.spool.add(sums))
             channel.setting_of_scan.append(channel.settings.setdefault(setting, len(channel.settings)))
@@ -95,11 +96,12 @@ class Channels:
     def _channel(self, scan: Scan, mode: Mode, window: tuple[float, float, float] | None) -> Channel | None:
         target, low, high = window or (0.0, math.nan, math.nan)
         width = round(high - low, 1) if high > low else None
-        keys = [(scan.level, mode, scan.mobility_range, width, round(target * 100, 0) + step) for step in _WANDER]
-        key = next((key for key in keys if key in self.by_key), keys[0])
-        if key not in self.by_key:
-            self.by_key[key] = self._open(scan, mode, window)
-        return self.by_key[key]
+        kind = scan.level, mode, scan.mobility_range, width
+        centre = round(target * 100, 0)
+        for step in _WANDER:
+            if (key := (kind, centre + step)) in self.by_key:
+                return self.by_key[key]
+        return self.by_key.setdefault((kind, centre), self._open(scan, mode, window))
 
     def _open(self, scan: Scan, mode: Mode, window: tuple[float, float, float] | None) -> Channel | None:
         target, low, high = window or (0.0, 0.0, 1e7)
@@ -132,10 +134,10 @@ class Channels:
             mz = mz[ascending]
             intensity = intensity[ascending]
             mobility = None if mobility is None else mobility[ascending]
-        bounds = np.searchsorted(mz, channel.edges)
+        bounds = mz.searchsorted(channel.edges)
         counts = np.maximum(bounds[1::2] - bounds[::2], 0)
-        owner = np.repeat(channel.order, counts)
-        points = np.arange(len(owner)) + np.repeat(bounds[::2] - (np.cumsum(counts) - counts), counts)
+        owner = channel.order.repeat(counts)
+        points = np.arange(len(owner)) + (bounds[::2] + counts - counts.cumsum()).repeat(counts)
         with np.errstate(all="ignore"):
             weights = intensity[points]
             if mobility is not None and self.options.mobility_window:

@@ -4,8 +4,8 @@ import binascii
 import math
 import re
 from collections.abc import Collection, Iterator
-from functools import lru_cache
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 from xml.etree.ElementTree import Element
 
 import numpy as np
@@ -63,13 +63,17 @@ def iter_mzml(path: StrPath, wanted: Collection[str]) -> Iterator[Record]:
     if "start" in wanted:
         yield RunStart(stamp_seconds(first_attributes(path, "run").get("startTimeStamp", "")))
     reader = RecordReader(path)
-    for element in iter_records(path, {"referenceableParamGroup", *wanted} - {"start"}):
+    for element in iter_records(path, {"referenceableParamGroup", *wanted} - {"start"}, is_mzml=True):
         name = local(element)
         reader.space = element.tag.removesuffix(name)
         if name == "referenceableParamGroup":
             reader.shared[element.get("id", "")] = reader.terms(element)
         elif record := reader.record(name, element):
             yield record
+
+
+def _first(found: list[Terms]) -> Terms:
+    return found[0] if found else {}
 
 
 def _value(terms: Terms, key: str) -> float:
@@ -117,14 +121,24 @@ class ArrayOutline(NamedTuple):
     coding: str
 
 
+class Layout(NamedTuple):
+    """Where a record's parameters and arrays are."""
+
+    terms: Terms
+    precursors: list[Terms]
+    ranges: list[Terms]
+    """The windows of a spectrum's scans, or the products of a chromatogram."""
+    arrays: list[ArrayOutline]
+
+
 class RecordReader:
     """Turns the elements of one file into scans and chromatograms."""
 
     def __init__(self, path: StrPath) -> None:
         self.path, self.space, self.unpacked = path, "", 0
         self.shared: dict[str, Terms] = {}
-        # Chromatograms of one markup come as one element with new values, which these parts show.
-        self.parts = lru_cache(8)(self._parts)
+        self._layouts: WeakKeyDictionary[Element, Layout] = WeakKeyDictionary()
+        """Records of one markup come as one element with new values, which its layout shows."""
 
     def record(self, name: str, element: Element) -> Record | None:
         """Read a ``spectrum``, or a ``chromatogram`` that may be an analyte's."""
@@ -135,10 +149,10 @@ class RecordReader:
         except (ValueError, OverflowError) as error:
             raise damaged(self.path, f"{name} {element.get('id', '')[:60]!r}: {error}") from None
 
-    def terms(self, element: Element | None, deep: bool = False) -> Terms:
+    def terms(self, element: Element, deep: bool = False) -> Terms:
         """Gather an element's parameters, with those of the groups that it refers to. The first of a name wins."""
         terms: Terms = {}
-        for child in () if element is None else element.iter() if deep else element:
+        for child in element.iter() if deep else element:
             given = child.attrib
             if key := given.get("accession") or given.get("name"):
                 terms.setdefault(key, given)
@@ -148,8 +162,25 @@ class RecordReader:
                 terms = self.shared[given["ref"]] | terms
         return terms
 
-    def under(self, element: Element, name: str) -> Terms:
-        return self.terms(next(element.iter(self.space + name), None), deep=True)
+    def under(self, element: Element, name: str) -> list[Terms]:
+        """Gather all the parameters within each element of this name."""
+        return [self.terms(found, deep=True) for found in element.iter(self.space + name)]
+
+    def layout(self, element: Element) -> Layout:
+        """Find the parts of a record, once for each markup."""
+        if layout := self._layouts.get(element):
+            return layout
+        terms = self.terms(element)
+        precursors = self.under(element, "precursor")
+        if local(element) == "spectrum":
+            terms = _first(self.under(element, "scanList")) | terms
+            arrays = self.outline(element, {_MZ, _WAVELENGTH, _INTENSITY, *_MOBILITY})
+            layout = Layout(terms, precursors, self.under(element, "scanWindow"), arrays)
+        else:
+            arrays = self.outline(element, (_TIME, _INTENSITY))
+            layout = Layout(terms, precursors, self.under(element, "product"), arrays)
+        self._layouts[element] = layout
+        return layout
 
     def outline(self, element: Element, wanted: Collection[str]) -> list[ArrayOutline]:
         """Find the ``wanted`` arrays, and how they are stored."""
@@ -193,11 +224,10 @@ class RecordReader:
         return unpack(binascii.a2b_base64(array.binary.text or ""), array.compression, array.coding, most)
 
     def scan(self, element: Element) -> Scan:
-        terms = self.under(element, "scanList") | self.terms(element)
-        precursors = [self.terms(found, deep=True) for found in element.iter(self.space + "precursor")]
+        terms, precursors, scan_windows, outlines = self.layout(element)
         windows = list(filter(None, map(_window, precursors)))
-        ranges = (_span(self.terms(found), _LOW, _HIGH) for found in element.iter(self.space + "scanWindow"))
-        arrays = self.arrays(element, self.outline(element, {_MZ, _WAVELENGTH, _INTENSITY, *_MOBILITY}))
+        ranges = (_span(each, _LOW, _HIGH) for each in scan_windows)
+        arrays = self.arrays(element, outlines)
         axis = _MZ if _MZ in arrays else _WAVELENGTH
         if axis in arrays and _INTENSITY in arrays:
             mz, intensity = arrays[axis][0], arrays[_INTENSITY][0]
@@ -209,7 +239,7 @@ class RecordReader:
         if key := next((key for place in (arrays, terms) for key in place if key in _MOBILITY), None):
             mobility, term = arrays.get(key) or (np.full(len(mz), _value(terms, key)), terms[key])
             mobility_kind = _MOBILITY[key] or _MOBILITY_UNITS.get(term.get("unitAccession", ""), "")
-        stated = (precursors[0] if precursors else {}) | terms
+        stated = _first(precursors) | terms
         unit, level = _time_unit(terms.get("MS:1000016", {})), _value(terms, "MS:1000511")
         return Scan(
             id=element.get("id", ""),
@@ -232,13 +262,11 @@ class RecordReader:
             time_stated=unit is not None,
         )
 
-    def _parts(self, element: Element) -> tuple[Terms, Terms, Terms, list[ArrayOutline]]:
-        precursor, product = self.under(element, "precursor"), self.under(element, "product")
-        return self.terms(element), precursor, product, self.outline(element, (_TIME, _INTENSITY))
-
     def chromatogram(self, element: Element) -> Chromatogram | None:
-        name, (terms, precursor, product, outlines) = element.get("id", ""), self.parts(element)
-        first, second = _precursor_mz(precursor), _value(product, _TARGET)
+        name = element.get("id", "")
+        terms, precursors, products, outlines = self.layout(element)
+        precursor = _first(precursors)
+        first, second = _precursor_mz(precursor), _value(_first(products), _TARGET)
         if not first > 0 and (found := _SRM_ID.search(name)):
             first, second = float(found[1]), float(found[2])
         # OpenSWATH calls its MS1 traces base-peak chromatograms, but gives them a precursor.

@@ -11,12 +11,12 @@ from xml.parsers import expat
 from peakjury.core.errors import InputError
 from peakjury.core.files import StrPath
 from peakjury.formats.io.source import damaged, first_bytes, iter_blocks, wide_encoding
-from peakjury.formats.io.stencils import cut_chromatograms
+from peakjury.formats.io.stencils import cut_records
 
 MOST_RECORD_BYTES = 512 << 20
 MOST_RECORD_TAGS = 1_000_000
 _MOST_DEPTH = 64
-_BLOCK = 1 << 16
+_BLOCK = 1 << 18
 _HEAD_BLOCK = 1 << 13
 _PROLOG_BLOCK = 1 << 12
 _MOST_HEAD_BLOCKS = 1024
@@ -61,13 +61,14 @@ def first_attributes(path: StrPath, name: str) -> dict[str, str]:
     return found[0] if found else {}
 
 
-def iter_records(path: StrPath, names: Collection[str]) -> Iterator[Element]:
+def iter_records(path: StrPath, names: Collection[str], is_mzml: bool = False) -> Iterator[Element]:
     """Yield each whole element with one of these ``names``, and forget everything else. Use it before the next."""
-    return (record for _, record in iter_with_parents(path, names, iter_blocks(path, _BLOCK)))
+    blocks = iter_blocks(path, _BLOCK)
+    return (record for _, record in iter_with_parents(path, names, cut_records(blocks) if is_mzml else blocks))
 
 
 def iter_with_parents(
-    path: StrPath, names: Collection[str], blocks: Iterable[bytes]
+    path: StrPath, names: Collection[str], blocks: Iterable[bytes | Element]
 ) -> Iterator[tuple[Element, Element]]:
     """Yield the records of the XML in ``blocks``, each after its parent, of which only the attributes are sure."""
     builder = ElementTree.TreeBuilder()
@@ -75,10 +76,11 @@ def iter_with_parents(
     parser, prolog = ElementTree.XMLParser(target=builder), _Prolog(path)
     size, tags, cut = 0, 0, False
     try:
-        for block in cut_chromatograms(blocks) if "chromatogram" in names else blocks:
+        for block in blocks:
             if isinstance(block, Element):
                 cut = True
-                yield top, block
+                if block.tag in names:
+                    yield top, block
                 continue
             prolog.check(block)
             parser.feed(block)

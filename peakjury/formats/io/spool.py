@@ -24,7 +24,7 @@ class Spool:
     def add(self, values: np.ndarray) -> int:
         """Store an array before any is read, and return its place."""
         try:
-            self._size += self._file.write(values.tobytes())
+            self._size += self._file.write(np.ascontiguousarray(values).data)
         except OSError as error:
             raise no_scratch_space(error) from None
         return self._size - values.nbytes

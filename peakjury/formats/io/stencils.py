@@ -1,96 +1,131 @@
-"""A short cut for XML records that repeat one markup with other values, as the chromatograms of an mzML file do.
+"""A short cut for the spectra and chromatograms of an mzML file, which repeat one markup with other values.
 
 Parsing such a record costs more than decoding its numbers. So each markup is parsed once, and its tree is refilled.
 """
 
+import re
 from collections.abc import Iterable, Iterator
-from operator import itemgetter
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
-_OPEN, _CLOSE = b"<chromatogram ", b"</chromatogram>"
-_VARYING = frozenset({"id", "index", "value", "defaultArrayLength", "arrayLength", "encodedLength"})
+_START = re.compile(r"<(spectrum|chromatogram) ")
+_LONGEST_START = len("<chromatogram ")
+_VARYING = {"id", "index", "spectrumRef", "spotID", "defaultArrayLength", "arrayLength", "encodedLength"}
+_PLAIN_VALUE = r"([ !#-%'-;=-~]*+)"
+"""Printable ASCII that ends no attribute, and that a parser would hand on as it is."""
+_BYTE_FOR_BYTE = "latin-1"
 _MOST_STENCILS = 32
-_LONGEST = 1 << 20
+_LONGEST_MARKUP = 1 << 15
+_LONGEST_RECORD = 4 << 20
+
+_Slots = list[tuple[dict[str, str], str]]
+"""The attributes that take the groups of a pattern."""
 
 
 class _Stencil:
-    """A parsed record, and which of the pieces between its quotes are values."""
+    """A parsed record, and a pattern for each stretch of markup between its encoded arrays."""
 
-    def __init__(self, element: Element, pieces: list[str], tags: int) -> None:
-        self.element, self.size = element, (len(pieces), tags)
-        self.attributes: list[tuple[dict[str, str], str, int]] = []
-        self.texts: list[tuple[Element, int]] = []
-        values: list[str] = []
-        for child in element.iter():
-            for name, value in child.attrib.items():
-                if name in _VARYING:
-                    self.attributes.append((child.attrib, name, 2 * len(values) + 1))
-                values.append(value)
-            if child.tag == "binary" and child.text:
-                self.texts.append((child, 2 * len(values) + 1))
-                values.append(child.text)
-        self.sound = values == pieces[1::2]
-        varying = {place[-1] for place in (*self.attributes, *self.texts)}
-        self.markup_of = itemgetter(*(at for at in range(len(pieces)) if at not in varying))
-        self.markup = self.markup_of(pieces)
+    def __init__(self, element: Element, stretches: list[tuple[str, _Slots, Element | None]]) -> None:
+        self.element = element
+        self.stretches = [(re.compile(pattern).match, slots, binary) for pattern, slots, binary in stretches]
 
-    def refill(self, pieces: list[str]) -> Element:
-        for attributes, name, at in self.attributes:
-            attributes[name] = pieces[at]
-        for child, at in self.texts:
-            child.text = pieces[at]
-        return self.element
+    @classmethod
+    def of(cls, record: str, element: Element) -> "_Stencil | None":
+        """Return the stencil of a record and its tree, unless the text spells any value otherwise than the tree."""
+        pieces = record.replace("<binary>", '<binary>"').replace("</binary>", '"</binary>').split('"')
+        places = list(_places(element))
+        markup = pieces[::2]
+        if [value for *_, value in places] != pieces[1::2] or sum(map(len, markup)) > _LONGEST_MARKUP:
+            return None
+        stretches: list[tuple[str, _Slots, Element | None]] = []
+        pattern, slots, in_arrays = "", _Slots(), False
+        for before, (child, name, value) in zip(markup, places, strict=False):
+            pattern += re.escape(before)
+            in_arrays |= child.tag == "binaryDataArray"
+            if name is None:
+                stretches.append((pattern, slots, child))
+                pattern, slots = "", []
+            elif name in _VARYING or (name == "value" and value and not in_arrays):
+                pattern += f'"{_PLAIN_VALUE}"'
+                slots.append((child.attrib, name))
+            else:
+                pattern += re.escape(f'"{value}"')
+        return cls(element, [*stretches, (pattern + re.escape(markup[-1]), slots, None)])
+
+    def refill(self, text: str, at: int) -> int | None:
+        """Take the values of the record that begins ``at``. Return its end, or nothing if it does not fit."""
+        for match, slots, binary in self.stretches:
+            if not (found := match(text, at)):
+                return None
+            for (attributes, name), value in zip(slots, found.groups(), strict=True):
+                attributes[name] = value
+            at = found.end()
+            if binary is not None:
+                end = text.find("<", at)
+                binary.text = encoded = text[at:end]
+                if end < 0 or "&" in encoded or not encoded.isascii():
+                    return None
+                at = end
+        return at
 
 
-def cut_chromatograms(blocks: Iterable[bytes]) -> Iterator[bytes | Element]:
-    """Yield the bytes of a file with its plain chromatograms as elements, each valid only until the next is asked for.
+def _places(element: Element) -> Iterator[tuple[Element, str | None, str]]:
+    """Yield each value with its element and its attribute's name, in the order of the text. An array has no name."""
+    for child in element.iter():
+        yield from ((child, name, value) for name, value in child.attrib.items())
+        if child.tag == "binary" and child.text:
+            yield child, None, child.text
+
+
+class _Unusual(Exception):
+    """A record is for the real parser."""
+
+
+def cut_records(blocks: Iterable[bytes]) -> Iterator[bytes | Element]:
+    """Yield the bytes of a file with its plain records as elements, each valid only until the next is asked for.
 
     From the first comment, CDATA section or unusual record on, everything is left to the real parser.
     """
     stencils: list[_Stencil] = []
-    blocks, held, instructions = iter(blocks), b"", 0
+    blocks = iter(blocks)
+    held, at, instructions = "", 0, 0
     for block in blocks:
-        fresh, held, at = held[-1:] + block, held + block, 0
-        instructions += fresh.count(b"<?") if b"?" in fresh else 0
-        if instructions > 1 or (b"!" in fresh and b"<!" in fresh):
+        fresh = held[-1:] + block.decode(_BYTE_FOR_BYTE)
+        held, at = held[at:] + fresh[-len(block) :], 0
+        instructions += fresh.count("<?") if "?" in fresh else 0
+        if instructions > 1 or ("!" in fresh and "<!" in fresh) or len(held) > _LONGEST_RECORD:
             break
-        while (start := held.find(_OPEN, at)) >= 0 and (end := held.find(_CLOSE, start)) >= 0:
-            end += len(_CLOSE)
-            if (element := _element(held[start:end], stencils)) is None:
-                break
-            if not held[at:start].isspace():
-                yield held[at:start]
-            yield element
-            at = end
-        else:
-            keep = start if start >= 0 else max(at, len(held) - len(_OPEN))
-            yield held[at:keep]
-            held = held[keep:]
-            if len(held) < 4 * _LONGEST:
-                continue
+        try:
+            while (start := _START.search(held, at)) and (record := _record(held, start, stencils)):
+                if not (before := held[at : start.start()]).isspace():
+                    yield before.encode(_BYTE_FOR_BYTE)
+                element, at = record
+                yield element
+        except _Unusual:
             break
-        held = held[at:]
-        break
-    yield held
+        kept = start.start() if start else max(at, len(held) - _LONGEST_START)
+        yield held[at:kept].encode(_BYTE_FOR_BYTE)
+        at = kept
+    yield held[at:].encode(_BYTE_FOR_BYTE)
     yield from blocks
 
 
-def _element(record: bytes, stencils: list[_Stencil]) -> Element | None:
+def _record(text: str, start: re.Match[str], stencils: list[_Stencil]) -> tuple[Element, int] | None:
+    """Return the record that begins at ``start``, and its end; or nothing if the text ends before it."""
+    for stencil in stencils:
+        if end := stencil.refill(text, start.start()):
+            return stencil.element, end
+    close = f"</{start[1]}>"
+    if (end := text.find(close, start.end())) < 0:
+        return None
+    end += len(close)
+    record = text[start.start() : end]
     if not record.isascii():
-        return None
-    text = record.decode()
-    pieces = text.replace("<binary>", '<binary>"').replace("</binary>", '"</binary>').split('"')
-    size, plain = (len(pieces), text.count("<")), "&" not in text
-    for stencil in stencils if plain else ():
-        if stencil.size == size and stencil.markup_of(pieces) == stencil.markup:
-            return stencil.refill(pieces)
+        raise _Unusual
     try:
-        element = ElementTree.fromstring(text)
+        element = ElementTree.fromstring(record)
     except ElementTree.ParseError:
-        return None
-    if plain and len(stencils) < _MOST_STENCILS and len(text) < _LONGEST:
-        stencil = _Stencil(element, pieces, size[1])
-        if stencil.sound:
-            stencils.insert(0, stencil)
-    return element
+        raise _Unusual from None
+    if len(stencils) < _MOST_STENCILS and (new := _Stencil.of(record, element)):
+        stencils.insert(0, new)
+    return element, end
