@@ -5,10 +5,12 @@ import pandas as pd
 import pyarrow as pa
 
 
-def one_array(column: pa.ChunkedArray, kind: pa.DataType | None = None) -> pa.Array:
+def one_array(column: pa.Array | pa.ChunkedArray, kind: pa.DataType | None = None) -> pa.Array:
     """Return a column in one piece, cast to ``kind`` if that is given. Arrow's own way copies even a single piece."""
     if kind is not None and column.type != kind:
         column = column.cast(kind, safe=False)
+    if isinstance(column, pa.Array):
+        return column
     return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
 
 

@@ -1,6 +1,6 @@
 """Named arrays of one length: what picking needs of a table, without the cost of pandas at each access."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Self
 
 import numpy as np
@@ -21,6 +21,14 @@ class Columns:
         columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]._columns}
         return cls(columns, sum(map(len, parts)))
 
+    @classmethod
+    def of(cls, frame: pd.DataFrame) -> Self:
+        """Return the columns of a pandas table."""
+        return cls({str(name): column.to_numpy() for name, column in frame.items()}, len(frame))
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._columns)
+
     def __len__(self) -> int:
         return self._count
 
@@ -40,9 +48,13 @@ class Columns:
 
     def take(self, rows: np.ndarray | slice) -> Self:
         """Return the rows that NumPy's indexing would."""
-        count = len(np.broadcast_to(False, self._count)[rows])
+        count = None if self._columns else len(np.broadcast_to(False, self._count)[rows])
         return type(self)({name: column[rows] for name, column in self._columns.items()}, count)
 
+    def arrays(self, *names: str) -> dict[str, np.ndarray]:
+        """Return the named columns, or all."""
+        return {name: self[name] for name in names or self}
+
     def frame(self, *names: str) -> pd.DataFrame:
-        """Return the named columns as a pandas table."""
-        return pd.DataFrame({name: self[name] for name in names})
+        """Return the named columns, or all, as a pandas table."""
+        return pd.DataFrame(self.arrays(*names))

@@ -12,16 +12,17 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from peakjury.core.columns import Columns
 from peakjury.core.errors import InputError, held_back, log
 from peakjury.formats.chromatograms.coverage import BatchCoverage, Coverage, NothingFits
-from peakjury.formats.chromatograms.detectors import BatchWavelengths
+from peakjury.formats.chromatograms.detectors import BatchWavelengths, is_of_detector
 from peakjury.formats.chromatograms.groups import SCHEMA, group_hashes, group_starts
 from peakjury.formats.chromatograms.instrument_file import InstrumentFile, wanted_records
 from peakjury.formats.context import current
 from peakjury.formats.detect import format_of, not_data
 from peakjury.formats.io.side_by_side import read_each
 from peakjury.formats.libraries.time_unit import has_unknown_times, judge_times
-from peakjury.formats.libraries.transitions import PARSED, in_seconds, read_transitions
+from peakjury.formats.libraries.transitions import in_seconds, is_parsed, read_transitions
 from peakjury.formats.names import run_name
 from peakjury.formats.readers import Standing
 from peakjury.formats.run_names import below_other_runs, folder_prefixes
@@ -46,15 +47,16 @@ def read_batch(files: list[Path], jobs: int) -> Iterator[pa.Table]:
     opened: dict[Path, InstrumentFile] = {}
     if listed is not None and has_unknown_times(listed):
         listed = _with_time_unit(listed, files, opened)
+    rows = None if listed is None else Columns.of(listed)  # on one run's few traces, pandas would take most of the time
     documents = Documents(files)
     others = [path for path in files if path not in documents.paths]
     prefixes = folder_prefixes(
-        others, list(filter(_is_unconverted, others)), partial(_hold_different_analytes, listed=listed)
+        others, list(filter(_is_unconverted, others)), partial(_hold_different_analytes, listed=rows)
     )
     coverage = None if listed is None else BatchCoverage(listed)
     wavelengths = BatchWavelengths(listed)
     groups = _Groups(watch=len(files) > 1)
-    for path, parts in zip(files, _read_each(files, opened, listed, jobs), strict=True):
+    for path, parts in zip(files, _read_each(files, opened, rows, jobs), strict=True):
         prefix = prefixes.get(path, "")
         current().findings.run_files.setdefault(prefix + run_name(path), []).append(path)
         for part in parts:
@@ -77,12 +79,13 @@ def read_batch(files: list[Path], jobs: int) -> Iterator[pa.Table]:
 def _with_time_unit(listed: pd.DataFrame, files: list[Path], opened: dict[Path, InstrumentFile]) -> pd.DataFrame:
     """Return the list with its times in seconds if they are real. The files that were asked stay ``opened``."""
     where = describe(current().options.transitions)
+    rows = Columns.of(listed)
     unclear = []
     for path in files:
         try:
-            if not (file := _open(path, listed)):
+            if not (file := _open(path, rows)):
                 continue
-            verdict = judge_times(listed, file.spans(listed))
+            verdict = judge_times(listed, file.spans(rows))
         except InputError:  # it is raised again in the file's turn
             continue
         if len(opened) < _MOST_ASKED:
@@ -106,19 +109,19 @@ def _with_time_unit(listed: pd.DataFrame, files: list[Path], opened: dict[Path, 
     return listed
 
 
-def _open(path: Path, listed: pd.DataFrame | None) -> InstrumentFile | None:
+def _open(path: Path, listed: Columns | None) -> InstrumentFile | None:
     """Read a file whose traces are yet to be named. Of any other file, return nothing."""
     found = format_of(path)
     if found.records:
         return InstrumentFile(path, found.records(path, wanted_records(listed)), listed, found.tolerance)
-    of_detector = listed is not None and listed["precursor_mz"].isna().all()
+    of_detector = listed is not None and is_of_detector(listed)
     if of_detector and found.unnamed and (records := found.unnamed(path)) is not None:
         return InstrumentFile(path, records, listed, found.tolerance)
     return None
 
 
 def _read_each(
-    files: list[Path], opened: dict[Path, InstrumentFile], listed: pd.DataFrame | None, jobs: int
+    files: list[Path], opened: dict[Path, InstrumentFile], listed: Columns | None, jobs: int
 ) -> Iterator[Iterable[Part]]:
     """Yield the parts of each file. Up to ``jobs`` instrument files are read at once."""
     others = [path for path in files if path not in opened]
@@ -143,7 +146,7 @@ def _is_unconverted(path: Path) -> bool:
 
 def _read_file(
     path: Path,
-    listed: pd.DataFrame | None,
+    listed: Columns | None,
     threads: bool,
     alone: bool,
     lower: set[Path],
@@ -169,7 +172,7 @@ def _unless_of_another_assay(path: Path, parts: Iterator[pa.Table | Coverage]) -
 
 
 def _parts(
-    path: Path, listed: pd.DataFrame | None, threads: bool = False, file: InstrumentFile | None = None
+    path: Path, listed: Columns | None, threads: bool = False, file: InstrumentFile | None = None
 ) -> Iterator[pa.Table | Coverage]:
     if file := file or _open(path, listed):
         yield from file.parts(listed)
@@ -177,7 +180,7 @@ def _parts(
     found = format_of(path)
     if not found.tables:
         raise not_data(path, found, "chromatograms")
-    if listed is not None and not listed.attrs.get(PARSED):
+    if listed is not None and not is_parsed(current().options.transitions):
         log.info(f"{path} names its own analytes, so the transition list is not used for it.")
     rows = 0
     for table in found.tables(path, threads):
@@ -187,7 +190,7 @@ def _parts(
         raise InputError(f"{path} holds no traces. Export it again.")
 
 
-def _hold_different_analytes(namesakes: list[Path], listed: pd.DataFrame | None) -> bool | None:
+def _hold_different_analytes(namesakes: list[Path], listed: Columns | None) -> bool | None:
     seen: set[str] = set()
     for path in namesakes:
         own: set[str] = set()

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from peakjury.core.columns import Columns
 from peakjury.core.errors import InputError, log, some
 from peakjury.formats.chromatograms.matching import MZ
 from peakjury.formats.context import current
 from peakjury.formats.tables.table import describe
 
-TRACE_COLUMNS = ["id", *MZ, "first", "last"]
 _MOST_EXPLAINED = 25
 """So many rows get a warning each. A list for many assays, or a library, may have thousands."""
 _MOST_COMPARED = 500
@@ -31,8 +31,8 @@ class Coverage(NamedTuple):
     """Per row: whether it has a trace."""
     ambiguous: np.ndarray
     """Per row: whether it has none because several fit."""
-    traces: pd.DataFrame
-    """``TRACE_COLUMNS`` of all that the file stores."""
+    traces: Columns
+    """All that the file stores."""
 
 
 class BatchCoverage:
@@ -87,7 +87,7 @@ def _the_list() -> str:
 def _explanations(rows: pd.DataFrame, coverage: Coverage) -> dict[int, str]:
     """Say, by row and in the list's order, why it has no trace. Near misses count first, as the likeliest mistakes."""
     rows = rows.head(_MOST_COMPARED)
-    traces = coverage.traces
+    traces = coverage.traces.frame("id", *MZ, "first", "last")
     off = {row: _mz_off(rows.loc[row], traces) for row in rows.index}
     nearest = sorted(off, key=lambda row: off[row].min(initial=np.inf))[:_MOST_EXPLAINED]
     return {row: _explanation(rows.loc[row], traces, off[row], coverage.ambiguous[row]) for row in sorted(nearest)}

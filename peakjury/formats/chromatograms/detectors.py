@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from peakjury.core.columns import Columns
 from peakjury.core.errors import InputError, log, some
 from peakjury.formats.tables.layout import plain
 
@@ -16,6 +17,11 @@ _SAME_NM = 2.0
 """Two diode arrays set to one wavelength may record it this far apart."""
 _ROUNDING_NM = 0.05
 _MOST_NAMED = 6
+
+
+def is_of_detector(listed: pd.DataFrame | Columns) -> bool:
+    """Say whether a list names a detector's compounds, which have no m/z."""
+    return bool(np.isnan(listed["precursor_mz"]).all())
 
 
 def pairs_by_detector(table: pd.DataFrame, compounds: pd.DataFrame) -> np.ndarray:
@@ -56,7 +62,7 @@ class BatchWavelengths:
     def __init__(self, listed: pd.DataFrame | None) -> None:
         self._open: set[str] = set()
         self._first: dict[str, tuple[str, float]] = {}
-        if listed is not None and listed["precursor_mz"].isna().all():
+        if listed is not None and is_of_detector(listed):
             single = listed.drop_duplicates("analyte", keep=False)
             self._open = set(single.loc[single["id"].map(wavelength_in).isna(), "analyte"])
 

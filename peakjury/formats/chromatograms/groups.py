@@ -22,6 +22,8 @@ SCHEMA = pa.schema(
     + [("protein", pa.string()), ("document", pa.string())]
 )
 REQUIRED = SCHEMA.names[:5]
+_UNKNOWN = {field.name: pa.scalar("") for field in SCHEMA if field.type == pa.string()}
+_UNKNOWN |= {field.name: pa.scalar(np.nan) for field in SCHEMA if field.type == pa.float64()}
 PART_GROUPS = 4096
 PART_POINTS = 1_500_000
 
@@ -35,49 +37,52 @@ def conform(columns: Mapping[str, object], source: object, first_row: int = 1) -
     """Make a table of ``SCHEMA``, with NaN where a number is unknown, and the molecule and decoy flag from the name."""
     if missing := [name for name in REQUIRED if name not in columns]:
         raise InputError(f"{source} has no column {some(missing, 5)}. Traces need {', '.join(REQUIRED)}.")
-    done = {}
-    for field in SCHEMA:
-        if field.name in columns:
-            try:
-                given = columns[field.name]
-                if field.type == SERIES and isinstance(given, pd.Series) and given.dtype == object:
-                    given = _series_of(given)
-                column = given if isinstance(given, pa.ChunkedArray) else pa.table({"given": given})["given"]
-                done[field.name] = one_array(column, field.type)
-            except MemoryError:
-                raise
-            except (pa.ArrowException, TypeError, ValueError) as error:
-                wanted = {pa.string(): "text", SERIES: "lists of numbers", pa.bool_(): "true or false"}
-                problem = f"column {field.name!r} must hold {wanted.get(field.type, 'numbers')}"
-                raise InputError(f"{source}: {problem} ({str(error)[:120]}).") from None
+    done = {field.name: _as_array(columns[field.name], field, source) for field in SCHEMA if field.name in columns}
+    rows = len(done["run"])
+    done |= {field.name: pa.nulls(rows, field.type) for field in SCHEMA if field.name not in done}
+    for name, unknown in _UNKNOWN.items():
+        done[name] = done[name].fill_null(unknown) if done[name].null_count else done[name]
 
-    def refuse(bad: pa.Array, problem: str) -> None:
-        if (row := pc.index(pc.fill_null(bad, True), True).as_py()) >= 0:
-            raise InputError(f"{source}, row {first_row + row}: {problem}. Correct or remove the row.")
+    def refuse(bad: np.ndarray, problem: str) -> None:
+        if bad.any():
+            raise InputError(f"{source}, row {first_row + bad.argmax()}: {problem}. Correct or remove the row.")
 
     for name in ("run", "analyte"):
-        refuse(pc.equal(done[name], ""), f"the {name} has no name")
+        refuse(_is_empty(done[name]), f"the {name} has no name")
     for name in ("time_s", "intensity"):
         done[name] = _without_nulls(done[name])
-    lengths = [pc.list_value_length(done[name]) for name in ("time_s", "intensity")]
-    refuse(pc.not_equal(*lengths), "time_s and intensity differ in length")
-    rows = len(done["run"])
-    done["trace"] = pc.fill_null(done["trace"], "")
-    named = done.get("molecule", pa.nulls(rows, pa.string()))
-    unnamed = pc.fill_null(pc.equal(named, ""), True)
-    done["molecule"] = pc.if_else(unnamed, molecules(done["analyte"]), named) if pc.any(unnamed).as_py() else named
-    done["decoy"] = pc.coalesce(
-        done.get("decoy", pa.nulls(rows, pa.bool_())), pc.starts_with(done["analyte"], "DECOY_")
+    time_points, points = (np.diff(done[name].offsets.to_numpy()) for name in ("time_s", "intensity"))
+    refuse(time_points != points, "time_s and intensity differ in length")
+    if (unnamed := _is_empty(done["molecule"])).any():
+        done["molecule"] = pc.if_else(pa.array(unnamed), molecules(done["analyte"]), done["molecule"])
+    if done["decoy"].null_count:
+        done["decoy"] = pc.coalesce(done["decoy"], pc.starts_with(done["analyte"], "DECOY_"))
+    expected, library_time, window = (
+        done[name].to_numpy() for name in ("expected_rt_s", "library_time", "rt_window_s")
     )
-    for field in SCHEMA:
-        done.setdefault(field.name, pa.nulls(rows, field.type))
-        if field.type == pa.float64():
-            done[field.name] = pc.fill_null(done[field.name], np.nan)
-    for name in ("internal_standard", "protein", "document"):
-        done[name] = pc.fill_null(done[name], "")
-    done["library_time"] = pc.if_else(pc.is_nan(done["expected_rt_s"]), done["library_time"], np.nan)
-    done["rt_window_s"] = pc.if_else(pc.greater(done["rt_window_s"], 0), done["rt_window_s"], np.nan)
+    done["library_time"] = pa.array(np.where(np.isnan(expected), library_time, np.nan))
+    done["rt_window_s"] = pa.array(np.where(window > 0, window, np.nan))
     return pa.table([done[name] for name in SCHEMA.names], schema=SCHEMA)
+
+
+def _as_array(given: object, field: pa.Field, source: object) -> pa.Array:
+    """Return a column with its field's type."""
+    try:
+        if field.type == SERIES and isinstance(given, pd.Series) and given.dtype == object:
+            return _series_of(given)
+        if not isinstance(given, pa.Array | pa.ChunkedArray):
+            given = pa.array(given, from_pandas=getattr(given, "dtype", None) != np.float64)
+        return one_array(given, field.type)
+    except MemoryError:
+        raise
+    except (pa.ArrowException, TypeError, ValueError) as error:
+        wanted = {pa.string(): "text", SERIES: "lists of numbers", pa.bool_(): "true or false"}
+        problem = f"column {field.name!r} must hold {wanted.get(field.type, 'numbers')}"
+        raise InputError(f"{source}: {problem} ({str(error)[:120]}).") from None
+
+
+def _is_empty(names: pa.Array) -> np.ndarray:
+    return pc.binary_length(names).to_numpy() == 0
 
 
 def _series_of(rows: pd.Series) -> pa.Array:

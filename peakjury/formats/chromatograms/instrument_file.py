@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from peakjury.core.columns import Columns
 from peakjury.core.errors import InputError
-from peakjury.formats.chromatograms.coverage import TRACE_COLUMNS, Coverage, nothing_fits
+from peakjury.formats.chromatograms.coverage import Coverage, nothing_fits
+from peakjury.formats.chromatograms.detectors import is_of_detector
 from peakjury.formats.chromatograms.groups import filled
 from peakjury.formats.chromatograms.stored import Stored
 from peakjury.formats.context import current
@@ -20,17 +22,17 @@ from peakjury.formats.io.spool import Spool
 _TIMES = ["expected_rt_s", "rt_window_s", "library_time"]
 
 
-def wanted_records(listed: pd.DataFrame | None) -> list[str]:
+def wanted_records(listed: Columns | None) -> list[str]:
     """Return the records to ask a reader for. Spectra serve only a list with m/z, and wavelengths one without."""
     if listed is None:
         return ["start", "chromatogram"]
-    return ["start", "chromatogram", "spectrum" if listed["precursor_mz"].notna().any() else "wavelength"]
+    return ["start", "chromatogram", "wavelength" if is_of_detector(listed) else "spectrum"]
 
 
 class InstrumentFile:
     """A file's stored chromatograms, and what its spectra hold of a list. They wait in a spool until ``parts`` ends."""
 
-    def __init__(self, path: Path, records: Iterable[Record], listed: pd.DataFrame | None, tolerance: str) -> None:
+    def __init__(self, path: Path, records: Iterable[Record], listed: Columns | None, tolerance: str) -> None:
         self.path = path
         self._spool = Spool()
         self._stored = Stored(path, self._spool)
@@ -39,7 +41,8 @@ class InstrumentFile:
         try:
             for record in records:
                 if isinstance(record, Scan):
-                    self._extractor = self._extractor or Extractor(path, listed, self._spool, tolerance)
+                    assert listed is not None
+                    self._extractor = self._extractor or Extractor(path, listed.frame(), self._spool, tolerance)
                     self._extractor.add(record)
                 elif isinstance(record, RunStart):
                     self._acquired_s = record.acquired_s
@@ -55,14 +58,14 @@ class InstrumentFile:
         """Free the spool."""
         self._spool.close()
 
-    def spans(self, listed: pd.DataFrame) -> pd.DataFrame:
+    def spans(self, listed: Columns) -> pd.DataFrame:
         """Return ``listed, first, last``: each row of the list with the times of each trace that may be its own."""
         spans = [self._stored.spans(listed)] if self._stored.rows else []
         spans += [self._extractor.spans()] if self._extractor else []
         empty = pd.DataFrame({"listed": np.zeros(0, int), "first": np.zeros(0), "last": np.zeros(0)})
         return pd.concat([empty, *(each[list(empty)] for each in spans if len(each))])
 
-    def parts(self, listed: pd.DataFrame | None) -> Iterator[pa.Table | Coverage]:
+    def parts(self, listed: Columns | None) -> Iterator[pa.Table | Coverage]:
         """Yield the traces, some groups at a time, and then which rows of the list they are.
 
         ``listed`` is the list that the file was read with, with its times in seconds as far as they can be.
@@ -78,7 +81,7 @@ class InstrumentFile:
             raise self._no_chromatograms()
         return self._stored.tables(self._stored.by_precursor())
 
-    def _listed(self, listed: pd.DataFrame) -> Iterator[pa.Table | Coverage]:
+    def _listed(self, listed: Columns) -> Iterator[pa.Table | Coverage]:
         """Take an analyte's stored traces; but its fragments from the spectra if only its precursor is stored."""
         current().used.add("transitions")
         if not (self._stored.rows or self._extractor):
@@ -86,15 +89,15 @@ class InstrumentFile:
         stored, ambiguous = self._stored.by_list(listed)
         found = [stored]
         if extractor := self._extractor:
-            extractor.targets[_TIMES] = listed.loc[extractor.targets["listed"], _TIMES].to_numpy()
-            targets = extractor.assign(stored.loc[stored["ms1"].eq(False), "analyte"].unique(), stored.empty)
-            stored = stored[~stored["analyte"].isin(targets.loc[targets["level"] == 2, "analyte"])]
+            extractor.targets[_TIMES] = listed.take(extractor.targets["listed"].to_numpy()).frame(*_TIMES)
+            targets = extractor.assign(set(stored["analyte"][~stored["ms1"]]), not len(stored))
+            stored = stored.take(~pd.Index(stored["analyte"]).isin(targets.loc[targets["level"] == 2, "analyte"]))
             targets = targets[~targets["analyte"].isin(stored["analyte"])]
-            found = [stored, targets.assign(ms1=targets["extra"])]
+            found = [stored, Columns.of(targets[["listed"]].assign(ms1=targets["extra"]))]
         matched = _matched_rows(listed, found)
-        coverage = Coverage(matched, listed.index.isin(ambiguous), self._stored.traces.reindex(columns=TRACE_COLUMNS))
+        coverage = Coverage(matched, np.isin(np.arange(len(listed)), ambiguous), self._stored.traces)
         if not matched.any():
-            raise nothing_fits(self.path, listed, coverage)
+            raise nothing_fits(self.path, listed.frame(), coverage)
         yield from self._stored.tables(stored)
         yield from extractor.tables(targets) if extractor else ()
         yield coverage
@@ -106,9 +109,9 @@ class InstrumentFile:
         )
 
 
-def _matched_rows(listed: pd.DataFrame, found: list[pd.DataFrame]) -> np.ndarray:
+def _matched_rows(listed: Columns, found: list[Columns]) -> np.ndarray:
     """Say of each row whether it has a trace. Where only its precursor was measured, that stands for an analyte."""
-    rows, ms1 = (np.concatenate([each[name].to_numpy(int) for each in found]) for name in ("listed", "ms1"))
-    matched = np.isin(listed.index, rows[ms1 == 0])
+    rows, ms1 = (np.concatenate([each[name].astype(int) for each in found]) for name in ("listed", "ms1"))
+    matched = np.isin(np.arange(len(listed)), rows[ms1 == 0])
     analyte = pd.factorize(listed["analyte"])[0]
     return matched | (np.isin(analyte, analyte[rows]) & ~np.isin(analyte, analyte[matched]))

@@ -28,17 +28,18 @@ def is_out_of_reach(rows: pd.DataFrame | Columns) -> np.ndarray:
     return distance_outside(rows) > np.fmax(np.asarray(window) / 2, _LEAST_REACH_S)
 
 
-def names_by_window(table: pd.DataFrame) -> np.ndarray:
+def names_by_window(table: Columns) -> np.ndarray:
     """Return the traces' analytes, with a name of its own for each time window and polarity."""
-    analytes = table["analyte"].to_numpy(object).copy()
-    group, spans = pd.factorize(analytes)[0], table[["first", "last"]].to_numpy()
-    leader, polarities = np.unique(group, return_index=True)[1][group], table["polarity"].to_numpy()
+    analytes = table["analyte"].copy()
+    group, spans = pd.factorize(analytes)[0], np.column_stack([table["first"], table["last"]])
+    leader, polarities = np.unique(group, return_index=True)[1][group], table["polarity"]
     with np.errstate(invalid="ignore"):
         uneven = np.abs(spans - spans[leader]).sum(axis=1) > 0.05 * (spans[:, 1] - spans[:, 0])
     suspects = np.isin(group, group[uneven | (polarities != polarities[leader])])
     if not suspects.any():
         return analytes
-    taken, rows = set(analytes), table.assign(row=np.arange(len(table)))[suspects].sort_values(["first", "last"])
+    taken = set(analytes)
+    rows = table.assign(row=np.arange(len(table))).take(suspects).frame().sort_values(["first", "last"])
     windows: dict[str, list[tuple]] = defaultdict(list)
     for trace in rows.fillna({"product_mz": 0, "energy": 0}).itertuples():
         transition = trace.precursor_mz, trace.product_mz, trace.energy

@@ -67,7 +67,7 @@ def read_pqp(path: StrPath) -> pd.DataFrame:
         detecting = f"COALESCE({column_or_null(database, 'TRANSITION', 'DETECTING')}, 1) != 0"
         joined = f"TRANSITION_PRECURSOR_MAPPING JOIN TRANSITION ON ID = TRANSITION_ID WHERE {detecting}"
         table = _query(database, words, numbers, joined).merge(_precursors(database), on="group")
-        table["protein"] = table["group"].map(_proteins(database)).fillna("")
+        table["protein"] = table["group"].map(_proteins(database)).astype(object).fillna("")
     return table.assign(trace=table["alias"].where(table["alias"] != "", table["id"]))
 
 

@@ -1,5 +1,7 @@
 """Transition lists of any format, as one table with named analytes and traces."""
 
+from typing import TypeGuard
+
 import numpy as np
 import pandas as pd
 
@@ -17,7 +19,7 @@ from peakjury.formats.tables.numbers import MISSING
 from peakjury.formats.tables.table import Source, describe, refuse_rows
 
 PARSED = "parsed"
-"""In a table's ``attrs``: it is what ``read_transitions`` returns already."""
+"""In the ``attrs`` of a table that ``is_parsed``."""
 _TEXT = ["analyte", "molecule", "trace", "id", "alias", "group", "group alias", "internal_standard", "protein"]
 _PARTS = ["name", "charge", "adduct", "label", "polarity", "ion", "ordinal", "product_charge"]
 _VALUES = ["precursor_mz", "product_mz", "library_intensity", "mobility", "energy", "faims_v"]
@@ -38,7 +40,7 @@ def read_transitions(source: Source, time_unit: str | None = None) -> pd.DataFra
     ``quantifier``; ``expected_rt_s, rt_window_s``; and for times of unknown scale ``library_time, library_window``
     and ``measured_time`` (they are no iRT). ``time_unit`` turns those into seconds. ``place`` is the row's line.
     """
-    if isinstance(source, pd.DataFrame) and source.attrs.get(PARSED):
+    if is_parsed(source):
         return source
     table = _read(source)
     if "detecting" in table:
@@ -76,6 +78,11 @@ def read_transitions(source: Source, time_unit: str | None = None) -> pd.DataFra
         table["measured_time"] = np.mean(peptides) < _PEPTIDE_SHARE
     more = ["polarity", "decoy", "quantifier", "in_ms1", "measured_time", "place"]
     return table[[*_TEXT, *_VALUES, *more]].reset_index(drop=True)
+
+
+def is_parsed(source: object) -> TypeGuard[pd.DataFrame]:
+    """Say whether a list is as ``read_transitions`` returns it already, as that of a locked method is."""
+    return isinstance(source, pd.DataFrame) and PARSED in source.attrs
 
 
 def in_seconds(table: pd.DataFrame, unit: str) -> pd.DataFrame:
