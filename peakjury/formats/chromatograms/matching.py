@@ -141,7 +141,9 @@ def _pairs_by_id(table: Columns, transitions: Columns) -> Columns:
         names = transitions[column]
         of_group = "group" in column
         rows = np.flatnonzero(names != "")
-        for row in rows[~pd.Index(names[rows], object).duplicated()] if of_group and len(rows) else rows:
+        if of_group:
+            rows = rows[~pd.Index(names[rows], object).duplicated()]
+        for row in rows.tolist():
             rows_named[names[row], of_group].append(row)
     found = []
     for trace, name in enumerate(table["id"] if rows_named else ()):
