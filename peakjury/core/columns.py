@@ -1,10 +1,34 @@
 """Named arrays of one length: what picking needs of a table, without the cost of pandas at each access."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Self
 
 import numpy as np
 import pandas as pd
+
+_ROOM = 1.25
+"""An array that is full grows to this many times what it must hold."""
+
+
+def concatenated(parts: Iterable[Mapping[str, np.ndarray]]) -> dict[str, np.ndarray]:
+    """Join the arrays of each name as the parts come, so that a large study's are never in memory twice."""
+    joined: dict[str, np.ndarray] = {}
+    filled: Counter[str] = Counter()
+    for part in parts:
+        for name, values in part.items():
+            first = filled[name]
+            filled[name] += len(values)
+            if name not in joined:
+                joined[name] = values.copy()
+                continue
+            whole = joined[name] = joined[name].astype(np.result_type(joined[name], values), copy=False)
+            if filled[name] > len(whole):
+                whole.resize((int(_ROOM * filled[name]), *whole.shape[1:]), refcheck=False)
+            whole[first : filled[name]] = values
+    for name, whole in joined.items():
+        whole.resize((filled[name], *whole.shape[1:]), refcheck=False)
+    return joined
 
 
 class Columns:

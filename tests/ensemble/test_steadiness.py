@@ -61,3 +61,15 @@ def test_the_order_of_the_files_changes_nothing(tmp_path):
         traces[traces["run"] == path.stem].to_parquet(path)
     one, other = (pick(list(each)).sort_values(KEY, ignore_index=True) for each in (files, np.roll(files[::-1], 2)))
     pd.testing.assert_frame_equal(one, other, check_exact=True)
+
+
+@given(st.sampled_from([panel_study, peptide_study, ms1_study]), st.integers(1000, 10_000), st.booleans())
+def test_a_study_that_is_ranked_in_parts_has_the_picks_of_the_whole(make, seed, across_runs):
+    traces, truth = make(seed)
+    decided = truth.sample(min(3, len(truth)), random_state=seed) if seed % 2 else None
+    how = {"annotations": decided, "candidates": 2, "across_runs": across_runs}
+    whole = pick(traces, **how)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("peakjury.ensemble.chromatograms.by_ranker.RANKED_AT_ONCE", 5)
+        patch.setattr("peakjury.ensemble.ranker.shortlist._STRETCH", 7)
+        pd.testing.assert_frame_equal(pick(traces, **how), whole, check_exact=True)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from peakjury.core.columns import Columns
+from peakjury.core.columns import Columns, concatenated
 from peakjury.core.numerics.jit import kernel
 from peakjury.core.numerics.ragged import row_of
 from peakjury.core.numerics.walk import descend
@@ -79,9 +79,11 @@ def draw(study: Study, offsets: np.ndarray, time: np.ndarray, seen: np.ndarray, 
         rows = slice(own[0], own[-1])
         return row_of(own), time[rows], seen[rows], edges
 
-    parts = study.map(draw_batch, of_batch, "Drawing boundaries")
-    arrays = (np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(Drawn)[1:])
-    return Drawn(Columns.join([part.peaks for part in parts]), *arrays)
+    names = [field.name for field in fields(Drawn)[1:]]
+    parts = study.each(draw_batch, of_batch, "Drawing boundaries")
+    joined = concatenated(part.peaks.arrays() | {name: getattr(part, name) for name in names} for part in parts)
+    arrays = [joined.pop(name) for name in names]
+    return Drawn(Columns(joined), *arrays)
 
 
 def draw_batch(groups: Groups, group: np.ndarray, time: np.ndarray, seen: np.ndarray, edges: Network) -> Drawn:
@@ -121,10 +123,9 @@ def _valleys(
     return limits
 
 
-def pool_first_picks(keys: Columns, ranking: Ranking, drawn: Drawn, pulls: np.ndarray) -> None:
-    """Move the quantiles of each group's first pick to its pooled boundaries."""
-    filled = np.flatnonzero(ranking.first >= 0)
+def pool_first_picks(keys: Columns, groups: np.ndarray, ranking: Ranking, drawn: Drawn, pulls: np.ndarray) -> None:
+    """Move the quantiles of the first picks of ``groups``, which are whole molecules, to their pooled boundaries."""
+    filled = groups[ranking.first[groups] >= 0]
     first = ranking.first[filled]
-    own = keys if len(filled) == len(keys) else keys.take(filled)
-    pooled, drawn.peaks["partnered"][first] = drawn.pooled(own, first, ranking.score[first], pulls)
+    pooled, drawn.peaks["partnered"][first] = drawn.pooled(keys.take(filled), first, ranking.score[first], pulls)
     drawn.quantiles[first] += (pooled - drawn.quantiles[first, :, MEDIAN])[:, :, None]

@@ -5,7 +5,7 @@ import numpy as np
 from peakjury.core.numerics.stats import weighted_medians
 from peakjury.ensemble.boundaries.drawing import OUTWARD, Drawn
 from peakjury.ensemble.chromatograms.flags import flag
-from peakjury.ensemble.ranker.context import Context
+from peakjury.ensemble.ranker.context import Guidance
 from peakjury.ensemble.ranker.following import SAME_PEAK
 from peakjury.ensemble.ranker.ranking import Ranking
 from peakjury.ensemble.ranker.shortlist import at_rows
@@ -30,20 +30,20 @@ def usual_extents(analyte: np.ndarray, extent: np.ndarray, count: int) -> np.nda
     return np.column_stack([weighted_medians(analyte[given], column, ones, count) for column in extent[given].T])
 
 
-def follow_drawing(context: Context, ranking: Ranking, drawn: Drawn) -> np.ndarray:
+def follow_drawing(guidance: Guidance, ranking: Ranking, drawn: Drawn) -> np.ndarray:
     """Return ``[pick, side]``: the boundaries that a decision sets, in seconds; NaN where the model is free to draw.
 
     A decided group has its own. The analyte's other runs, and its partners, have them at the same distances from the
     centre of their peak, and stop at a neighbour unless the decision took neighbours in.
     """
     bounds = np.full((len(ranking.time), 2), np.nan)
-    if not context.known.any() or not len(bounds):
+    if not guidance.known.any() or not len(bounds):
         return bounds
     first = ranking.first
-    due = context.retention.time
+    due = guidance.retention.time
     clear = at_rows(ranking.clear, first, 0) > 0
-    given = context.decisions[["start_s", "end_s"]].to_numpy()
-    way = _ways_of_drawing(context, drawn, first, given, clear)
+    given = guidance.decisions[["start_s", "end_s"]].to_numpy()
+    way = _ways_of_drawing(guidance, drawn, first, given, clear)
     reach = way[:, :2]
     drawn_fwhm = way[:, 2]
     limit = way[:, 3:]
@@ -58,7 +58,7 @@ def follow_drawing(context: Context, ranking: Ranking, drawn: Drawn) -> np.ndarr
 
     # A run may lack the isomer on which a span was centred, and show another one within it.
     off = centre - due
-    other_isomer = (np.abs(off) > SAME_PEAK * context.keys["width_s"]) & (reach[:, 0] < off) & (off < reach[:, 1])
+    other_isomer = (np.abs(off) > SAME_PEAK * guidance.keys["width_s"]) & (reach[:, 0] < off) & (off < reach[:, 1])
     other_isomer &= (limit > _AT_VALLEYS).any(axis=1)
     followed[other_isomer] = (due[:, None] + reach)[other_isomer]
     agrees = ranking.flags[first] & flag("disagrees") == 0
@@ -68,28 +68,28 @@ def follow_drawing(context: Context, ranking: Ranking, drawn: Drawn) -> np.ndarr
 
 
 def _ways_of_drawing(
-    context: Context, drawn: Drawn, first: np.ndarray, given: np.ndarray, clear: np.ndarray
+    guidance: Guidance, drawn: Drawn, first: np.ndarray, given: np.ndarray, clear: np.ndarray
 ) -> np.ndarray:
     """Return a row per group: the ``EXTENT`` that it is to follow, then where each side is to stop."""
-    centre, fwhm = drawn.anchors(first, np.where(clear[:, None], given, np.nan), context.decided.peak_time)
+    centre, fwhm = drawn.anchors(first, np.where(clear[:, None], given, np.nan), guidance.decided.peak_time)
     beyond = (given - drawn.quantiles[first, :, -1]) * OUTWARD
     limit = np.where(beyond > _WIDER_THAN_USUAL * drawn.fwhm[first, None], _AT_WALLS, _AT_VALLEYS)
     past_valley = (given - drawn.valleys[first]) * OUTWARD > _WIDER_THAN_USUAL * drawn.fwhm[first, None]
     limit[past_valley] = _NOWHERE
     way = np.column_stack([extents(given, centre, fwhm), limit])
-    way[~(given[:, 1] - given[:, 0] > context.keys["step_s"])] = np.nan  # a slip of the mouse
+    way[~(given[:, 1] - given[:, 0] > guidance.keys["step_s"])] = np.nan  # a slip of the mouse
     own = np.isfinite(way[:, 0])
-    leader = context.decided.leader
+    leader = guidance.decided.leader
     way = np.where(leader[:, None] >= 0, way[leader], np.nan)
 
-    analyte = context.keys["analyte_code"]
-    shared = ~context.decisions["alone"].to_numpy()[leader]
+    analyte = guidance.keys["analyte_code"]
+    shared = ~guidance.decisions["alone"].to_numpy()[leader]
     by_partners = usual_extents(analyte[shared], way[shared], analyte.max() + 1)[analyte]
     by_own_runs = usual_extents(analyte[own & shared], way[own & shared], analyte.max() + 1)[analyte]
     way = _or(way, _or(by_own_runs, by_partners))
-    way[np.isfinite(context.unconfirmed)] = np.nan
-    remembered = context.fit.recall
-    known = np.flatnonzero((remembered.entry >= 0) & np.isnan(context.unconfirmed))
+    way[np.isfinite(guidance.unconfirmed)] = np.nan
+    remembered = guidance.fit.recall
+    known = np.flatnonzero((remembered.entry >= 0) & np.isnan(guidance.unconfirmed))
     own_way = remembered.memory.extent[remembered.entry[known]]
     way[known] = _or(way[known], np.column_stack([own_way, np.full((len(known), 2), _NOWHERE)]))
     return way

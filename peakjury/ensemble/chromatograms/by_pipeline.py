@@ -34,7 +34,7 @@ def pick_by_pipeline(study: Study, model: Model, options: PickOptions) -> pd.Dat
     assert model.networks
     if model.networks.from_zero:
         study = study.with_columns(from_zero=np.broadcast_to(True, len(study)))
-    parts = study.map(_pick_batch, lambda _: (model, metamodel, options), "Picking")
+    parts = study.each(_pick_batch, lambda _: (model, metamodel, options), "Picking")
     return tabulate(study, parts, [*map(str, metamodel.members), *model.pipelines], _REASONS, options)
 
 

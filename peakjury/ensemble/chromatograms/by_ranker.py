@@ -1,5 +1,6 @@
 """Picking chromatograms with a ranker: it says which peak, and the meta-model says how that is integrated."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -20,7 +21,7 @@ from peakjury.ensemble.chromatograms.study import Study
 from peakjury.ensemble.metamodel.choice import MetaModel
 from peakjury.ensemble.metamodel.review import Evidence
 from peakjury.ensemble.model import Model, metamodel_of
-from peakjury.ensemble.ranker.context import Context
+from peakjury.ensemble.ranker.context import Context, Guidance
 from peakjury.ensemble.ranker.listing import REASONS, Finders, Listing, finder_of, list_candidates
 from peakjury.ensemble.ranker.network import Network
 from peakjury.ensemble.ranker.networks import Networks
@@ -28,6 +29,8 @@ from peakjury.ensemble.ranker.ranking import Ranking, rank
 from peakjury.ensemble.ranker.study_fit import StudyFit
 from peakjury.filters.traces.zoom import cut_out
 
+RANKED_AT_ONCE = 50_000
+"""About so many groups."""
 _DECIDED = ("as decided", "manual")
 """What a pick names in place of a pipeline: where it is drawn as the analyst drew another, and where the analyst gave
 its own boundaries, or said that it has no peak."""
@@ -88,37 +91,67 @@ class RankedStudy:
 
     def ranking(self, context: Context | None = None) -> Ranking:
         """Return the ranked peaks, without their boundaries."""
-        return rank(self.listing, context or self.context(), self.networks.context, self.options.candidates)
+        return self._ranked(context or self.context(), self.listing.reason)
+
+    def _ranked(self, context: Context, reason: np.ndarray) -> Ranking:
+        return rank(context, reason, self.networks.context, self.options.candidates, self.listing.study.workers)
+
+    def _parts(self) -> list[np.ndarray]:
+        """Return sets of groups that do not depend on each other, each small enough to rank in little memory."""
+        count = len(self.listing.study)
+        if count <= RANKED_AT_ONCE:
+            return [np.arange(count)]
+        part = self.fit.kin % (count // RANKED_AT_ONCE + 1)
+        order = np.argsort(part, kind="stable")
+        return np.split(order, np.flatnonzero(np.diff(part[order])) + 1)
+
+    def _ranking_under(self, decisions: pd.DataFrame | None) -> tuple[Ranking, Guidance]:
+        shortlist = self.listing.shortlist
+        parts = self._parts()
+        if len(parts) == 1:
+            context = self.context(decisions)
+            return self.ranking(context), context
+
+        def of_part(groups: np.ndarray) -> Ranking:
+            own = None if decisions is None else decisions.iloc[groups].reset_index(drop=True)
+            context = Context(shortlist.take(groups), self.fit.take(groups), own)
+            return self._ranked(context, self.listing.reason[groups])
+
+        ranking = Ranking.join(map(of_part, parts)).take(np.argsort(np.concatenate(parts)))
+        return ranking, Guidance(shortlist, self.fit, decisions)
 
     def drawn(self, ranking: Ranking) -> Drawn:
         """Return the learned boundaries of the ranked peaks."""
         study = self.listing.study
         there = ranking.flags & flag("inferred") == 0
         drawn = draw(study, ranking.offsets, ranking.time, there, self.networks.edges)
-        pool_first_picks(study.keys, ranking, drawn, self.networks.pulls * [1, self.options.across_runs])
+        for groups in self._parts():
+            pool_first_picks(study.keys, groups, ranking, drawn, self.networks.pulls * [1, self.options.across_runs])
         return drawn
 
     def picks(self, decisions: pd.DataFrame | None = None) -> pd.DataFrame:
         """Return the picks table, indexed by group. ``decisions`` is as ``lay_decisions`` returns it."""
-        study = self.listing.study
-        context = self.context(decisions)
-        ranking = self.ranking(context)
+        pipelines = [*map(str, metamodel_of(self.model).members), *_DECIDED]
+        return tabulate(self.listing.study, self._integrated(decisions), pipelines, REASONS, self.options)
+
+    def _integrated(self, decisions: pd.DataFrame | None) -> Iterator[dict[str, np.ndarray]]:
+        """Yield the columns of each batch."""
+        ranking, guidance = self._ranking_under(decisions)
         drawn = self.drawn(ranking)
-        clicked = context.decisions["apex_s"].where(context.decisions["start_s"].isna()).to_numpy()
+        by_hand = guidance.decisions["start_s"].notna().to_numpy()
+        clicked = guidance.decisions["apex_s"].mask(by_hand).to_numpy()
         if (moved := _at_clicks(ranking, drawn, clicked)) is not None:
             ranking, drawn = moved, self.drawn(moved)
-        decided = follow_drawing(context, ranking, drawn)
-        by_hand = context.decisions["start_s"].notna().to_numpy()
+        decided = follow_drawing(guidance, ranking, drawn)
         metamodel = metamodel_of(self.model)
-        del context
+        del guidance
 
         def of_batch(groups: slice) -> tuple[object, ...]:
             rows = ranking.rows(groups)
             settled = drawn.peaks.take(rows), drawn.quantiles[rows], decided[rows], by_hand[groups]
             return _Settled(ranking.of(groups), *settled), metamodel, self.networks.edges, self.options
 
-        parts = study.map(_finish_batch, of_batch, "Integrating")
-        return tabulate(study, parts, [*map(str, metamodel.members), *_DECIDED], REASONS, self.options)
+        yield from self.listing.study.each(_finish_batch, of_batch, "Integrating")
 
 
 def _at_clicks(ranking: Ranking, drawn: Drawn, clicked: np.ndarray) -> Ranking | None:

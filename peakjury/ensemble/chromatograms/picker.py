@@ -38,14 +38,8 @@ class StudyPicker:
 
         They are the groups of the same molecules, and of the molecules that share a trace with them.
         """
-        molecule = self.study.keys["molecule_code"]
-        trace_set = self.ranked.fit.retention.keys["trace_set"]
-        while True:
-            shared = trace_set[groups]
-            wider = np.flatnonzero(np.isin(molecule, molecule[groups]) | np.isin(trace_set, shared[shared >= 0]))
-            if len(wider) == len(groups):
-                return wider
-            groups = wider
+        kin = self.ranked.fit.kin
+        return np.flatnonzero(np.isin(kin, kin[groups]))
 
     def needed_by(self, groups: np.ndarray) -> np.ndarray:
         """Return what ``related`` gave, with any other groups that their picks depend on."""

@@ -1,12 +1,13 @@
 """The picks of a study as arrays, and as the table that users get."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, fields
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from peakjury.core.columns import Columns
+from peakjury.core.columns import Columns, concatenated
 from peakjury.core.numerics.ragged import offsets_of, ragged_rows, row_of
 from peakjury.core.signals.groups import Groups
 from peakjury.core.signals.traces import Traces
@@ -111,17 +112,16 @@ def explanation(
 
 def tabulate(
     study: Study,
-    parts: list[dict[str, np.ndarray]],
+    parts: Iterable[dict[str, np.ndarray]],
     pipelines: list[str],
     reasons: tuple[str, ...],
     options: PickOptions,
 ) -> pd.DataFrame:
     """Return the batches' columns as the picks table, indexed by group. A row marked ``absent`` gets no peak."""
     keys = study.keys
-    group = np.concatenate(
-        [part.pop("group") + rows.start for part, rows in zip(parts, study.batch_rows(), strict=True)]
-    )
-    found = {name: np.concatenate([part.pop(name) for part in parts]) for name in list(parts[0])}
+    batches = zip(parts, study.batch_rows(), strict=True)
+    found = concatenated(part | {"group": part["group"] + rows.start} for part, rows in batches)
+    group = found.pop("group")
     names = {name: pa.array(keys[name], pa.string()).take(group) for name in ("run", "analyte")}
     pipeline = pa.array(pipelines, pa.string()).take(found["pipeline"])
     if options.explain:
@@ -132,7 +132,7 @@ def tabulate(
             **{name: _significant(found[name]) for name in ("area", "predicted")},
             "chosen": found["chosen"].astype(np.int64),
         }
-        return pa.table(table).to_pandas(use_threads=False).set_axis(group)
+        return _as_frame(table, group)
     absent = found.get("absent", np.zeros(len(group), bool))
     amounts = {name: found[name] for name in ("height", "area")}
     net = _net_amounts(found)
@@ -155,7 +155,15 @@ def tabulate(
         "robust_area": np.where(absent, 0.0, _significant(net["net_area"] - excess)),
         "protein": pa.array(keys["protein"], pa.string()).take(group),
     }
-    return add_q_values(pa.table(table).to_pandas(use_threads=False).set_axis(group), keys["decoy"])
+    return add_q_values(_as_frame(table, group), keys["decoy"])
+
+
+def _as_frame(table: dict[str, np.ndarray | pa.Array], group: np.ndarray) -> pd.DataFrame:
+    """Return the columns, indexed by group, without a copy of the numbers."""
+    columns = {name: own if isinstance(own, np.ndarray) else own.to_pandas() for name, own in table.items()}
+    frame = pd.DataFrame(columns, copy=False)
+    frame.index = pd.Index(group)
+    return frame
 
 
 def _interference(found: dict[str, np.ndarray], keys: Columns, group: np.ndarray, options: PickOptions) -> np.ndarray:

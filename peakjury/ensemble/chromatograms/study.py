@@ -14,7 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from peakjury.core.arrow import group_codes
-from peakjury.core.columns import Columns
+from peakjury.core.columns import Columns, concatenated
 from peakjury.core.errors import InputError, log, some
 from peakjury.core.estimates.widths import strongest_peaks, survey, typical_widths
 from peakjury.core.limits import NEAR_TRACES
@@ -56,23 +56,8 @@ class Study:
         self._file: IO[bytes] | None = None
         self._reading = threading.Lock()
         self._reused: list[Groups] = []
-        parts, empty, held = [], [], 0
-        pieces = ((piece,) for table in workers.read_ahead(tables) for piece in _cut(table))
-        for groups, surveyed, lost in workers.map(_prepare, pieces, "Reading"):
-            empty += lost
-            if groups is not None:
-                parts.append(surveyed)
-                held += groups.nbytes
-                self._batches.append(groups if self._file is None else self._put_away(groups))
-                if held > (memory_bytes or MEMORY_BYTES) and self._file is None:
-                    self._batches = [self._put_away(each) for each in self._batches if isinstance(each, Groups)]
-        if not parts:
-            raise InputError("The data hold no trace with a finite time and intensity. Check the export.")
-        if empty:
-            log.warning("%d groups hold no usable point and are left out: %s.", len(empty), some(empty))
-        self.batch_offsets = offsets_of([len(part) for part in parts])
-        keys = _with_injection(Columns.join(parts))
-        parts.clear()
+        keys = _with_injection(Columns(concatenated(self._read(tables, memory_bytes or MEMORY_BYTES))))
+        pa.default_memory_pool().release_unused()
         if mended := int(keys["mended"].sum()):
             log.warning(
                 "%d groups had missing values, or unsorted or repeated times. They are flagged 'mended'.", mended
@@ -96,6 +81,25 @@ class Study:
             typical_width_s=width,
         )
         self.keys = keys.assign(ends_early=ends_early(keys))
+
+    def _read(self, tables: Iterable[pa.Table], memory_bytes: int) -> Iterator[dict[str, np.ndarray]]:
+        """Keep the batches, and yield the keys of each."""
+        sizes, empty, held = [], [], 0
+        pieces = ((piece,) for table in self.workers.read_ahead(tables) for piece in _cut(table))
+        for groups, surveyed, lost in self.workers.map(_prepare, pieces, "Reading"):
+            empty += lost
+            if groups is not None:
+                yield surveyed.arrays()
+                sizes.append(len(surveyed))
+                held += groups.nbytes
+                self._batches.append(groups if self._file is None else self._put_away(groups))
+                if held > memory_bytes and self._file is None:
+                    self._batches = [self._put_away(each) for each in self._batches if isinstance(each, Groups)]
+        if not sizes:
+            raise InputError("The data hold no trace with a finite time and intensity. Check the export.")
+        if empty:
+            log.warning("%d groups hold no usable point and are left out: %s.", len(empty), some(empty))
+        self.batch_offsets = offsets_of(sizes)
 
     def __len__(self) -> int:
         return len(self.keys)
@@ -172,8 +176,12 @@ class Study:
 
     def map(self, function: Callable[..., T], more: Callable[[slice], tuple[Any, ...]], task: str = "") -> list[T]:
         """Return ``function(groups, *more(rows))`` for each batch."""
+        return list(self.each(function, more, task))
+
+    def each(self, function: Callable[..., T], more: Callable[[slice], tuple[Any, ...]], task: str = "") -> Iterator[T]:
+        """Yield what ``map`` returns."""
         arguments = ((groups, *more(rows)) for rows, groups in self.batches())
-        return list(self.workers.map(function, arguments, task, len(self._batches)))
+        return self.workers.map(function, arguments, task, len(self._batches))
 
     def _put_away(self, groups: Groups) -> int:
         try:

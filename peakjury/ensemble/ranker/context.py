@@ -40,11 +40,8 @@ _LOST_SCORE = -2.0
 """A clear peak of a lower score is not missed if a window leaves it out."""
 
 
-class Context:
-    """A study's candidates as the decisions and the windows leave them, with all that the groups say of each other.
-
-    A candidate is added for each decision, and where a peak is expected but none was found.
-    """
+class Guidance:
+    """Where the decisions, a model's memory and the method say that each group's peak is."""
 
     def __init__(self, shortlist: Shortlist, fit: StudyFit, decisions: pd.DataFrame | None = None) -> None:
         self.fit = fit
@@ -56,6 +53,15 @@ class Context:
         self.recall = taught.recall
         self.known = self.retention.source >= MEMORY
 
+
+class Context(Guidance):
+    """A study's candidates as the decisions and the windows leave them, with all that the groups say of each other.
+
+    A candidate is added for each decision, and where a peak is expected but none was found.
+    """
+
+    def __init__(self, shortlist: Shortlist, fit: StudyFit, decisions: pd.DataFrame | None = None) -> None:
+        super().__init__(shortlist, fit, decisions)
         listed, self._decided_place = with_decided(self.keys, shortlist, self.decisions, self.decided)
         listed = self._within_windows(listed)
         self.shortlist = self._with_expected(listed, *self._judged(listed).favourite_times())

@@ -1,6 +1,6 @@
 """Finding a study's candidates: the portfolio proposes them, and each group's own evidence scores them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Self, TypeAlias
 
@@ -75,9 +75,15 @@ class Listing:
 
 def list_candidates(study: Study, finders: Finders, network: Network, count: int = 1) -> Listing:
     """Return the candidates of a study at its own scales, enough for ``count`` picks a group."""
-    parts = study.map(_list_batch, lambda _: (finders, network, count), "Finding peaks")
-    shortlist = Shortlist.join([shortlist for shortlist, _ in parts])
-    reason = np.concatenate([reason for _, reason in parts])
+    reasons = []
+
+    def shortlists() -> Iterator[Shortlist]:
+        for part, reason in study.each(_list_batch, lambda _: (finders, network, count), "Finding peaks"):
+            reasons.append(reason)
+            yield part
+
+    shortlist = Shortlist.join(shortlists())
+    reason = np.concatenate(reasons)
     keys = study.keys
     if "sought_s" in keys:
         return Listing(study, shortlist, reason)
@@ -89,7 +95,9 @@ def list_candidates(study: Study, finders: Finders, network: Network, count: int
         long_traces = np.median(durations(keys) / keys["width_s"]) > _LONG_TRACES
         again = np.isfinite(other) & (np.isfinite(keys["rt_window_s"]) | long_traces)
     sought = study.keys["expected_rt_s"]
-    crowded = np.isfinite(sought) & (np.bincount(shortlist.group, shortlist.clear, len(keys)) >= LENGTH)
+    crowded = np.isfinite(sought)
+    if crowded.any():
+        crowded &= np.bincount(shortlist.group[shortlist.clear], minlength=len(keys)) >= LENGTH
     if crowded.any():
         method = RetentionModel.fit(study.keys.assign(analyte_code=np.arange(len(keys))), shortlist)  # run by run
         again |= crowded & (np.abs(method.method_time - sought) > FAR * method.scatter)

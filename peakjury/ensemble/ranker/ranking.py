@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from peakjury.core.limits import CLEAR_SN
+from peakjury.core.parallel import Workers
 from peakjury.core.signals.peaks import best_rows
 from peakjury.ensemble.chromatograms.decisions import is_absent, is_placed
 from peakjury.ensemble.chromatograms.flags import flag
@@ -12,7 +13,7 @@ from peakjury.ensemble.metamodel.review import CONFLICTS, OFF_TAUGHT, is_detecte
 from peakjury.ensemble.ranker.conflicts import conflicts, unexplained_of
 from peakjury.ensemble.ranker.context import CERTAIN, Context
 from peakjury.ensemble.ranker.following import SAME_PEAK
-from peakjury.ensemble.ranker.listing import REASONS, STUDY_TOPICS, Listing, decisive
+from peakjury.ensemble.ranker.listing import REASONS, STUDY_TOPICS, decisive
 from peakjury.ensemble.ranker.network import Network, softmax
 from peakjury.ensemble.ranker.retention import CENTRE, METHOD
 from peakjury.ensemble.ranker.shared_traces import Neighbours
@@ -52,11 +53,11 @@ class Ranking(Candidates):
         return np.where(np.diff(self.offsets) > 0, self.offsets[:-1], -1)
 
 
-def rank(listing: Listing, context: Context, network: Network, count: int) -> Ranking:
-    """Return ``count`` picks a group."""
+def rank(context: Context, own_reason: np.ndarray, network: Network, count: int, workers: Workers) -> Ranking:
+    """Return ``count`` picks a group. ``own_reason`` is the listing's."""
     listed = context.shortlist
     group = listed.group
-    scores, reason = _score(listing, context, network)
+    scores, reason = _score(context, own_reason, network, workers)
     absent = is_absent(context.decisions)
     decided = context.decided_row >= 0
     scores[decided[group]] -= 2 * CERTAIN
@@ -134,7 +135,9 @@ def _expected_first(context: Context, scores: np.ndarray, chance: np.ndarray) ->
     return scores
 
 
-def _score(listing: Listing, context: Context, network: Network) -> tuple[np.ndarray, np.ndarray]:
+def _score(
+    context: Context, own_reason: np.ndarray, network: Network, workers: Workers
+) -> tuple[np.ndarray, np.ndarray]:
     """Return each candidate's log-odds, and each group's reason for its best one."""
 
     def score_batch(groups: slice) -> tuple[np.ndarray, np.ndarray]:
@@ -143,10 +146,9 @@ def _score(listing: Listing, context: Context, network: Network) -> tuple[np.nda
         scores = network.score(inputs)
         winner = part.best(scores)
         turned = np.flatnonzero(winner > part.offsets[:-1])
-        reason = listing.reason[groups].copy()
+        reason = own_reason[groups].copy()
         reason[turned] = decisive(network, inputs[winner[turned]], inputs[part.offsets[turned]], STUDY_TOPICS)
         return scores, reason
 
-    study = listing.study
-    parts = list(study.workers.here.map(score_batch, ((groups,) for groups in study.batch_rows())))
+    parts = list(workers.here.map(score_batch, ((groups,) for groups in context.shortlist.stretches())))
     return np.concatenate([scores for scores, _ in parts]), np.concatenate([reason for _, reason in parts])

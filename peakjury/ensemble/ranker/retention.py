@@ -170,8 +170,12 @@ class RetentionModel:
 
     def weigh(self, peaks: Candidates) -> Candidates:
         """Return the candidates with their times counted in their scores."""
+        scores = [self.take(groups)._weighed(peaks.of(groups)) for groups in peaks.stretches()]
+        return Candidates(peaks.offsets, peaks.time, np.concatenate(scores))
+
+    def _weighed(self, peaks: Candidates) -> np.ndarray:
         limit = _LEAST_LIMIT + _LIMIT_PER_WIDTH * self.scatter / self.keys["width_s"]
         limit = (limit + _LIMIT_PER_TRACE * np.maximum(self.keys["trace_count"] - _FEW_TRACES, 0))[peaks.group]
         squashed = np.minimum(peaks.score, limit * np.tanh(peaks.score / limit))
         score = np.where(self.source[peaks.group] == CENTRE, peaks.score, squashed) + self.log_odds(peaks)
-        return Candidates(peaks.offsets, peaks.time, score.astype(np.float32))
+        return score.astype(np.float32)

@@ -1,14 +1,15 @@
 """The few candidates of each group that go on to be compared across groups."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from typing import Self
 
 import numpy as np
 
+from peakjury.core.columns import concatenated
 from peakjury.core.limits import CLEAR_SN, MUCH_TALLER, STRONG_SN
 from peakjury.core.numerics.jit import kernel
-from peakjury.core.numerics.ragged import join_offsets, ragged_rows, row_of
+from peakjury.core.numerics.ragged import offsets_of, ragged_rows, row_of
 from peakjury.core.signals.peaks import best_rows
 from peakjury.core.signals.traces import Traces
 from peakjury.ensemble.ranker.candidates import Pool, best_and_timely, closeness
@@ -20,6 +21,7 @@ PATTERN_UNIT = 255
 """A pattern is kept in bytes, as a vector of this length."""
 TRAITS = ("sn_sum", "quiet_sn", "busy_sn", "prominence", "bell_sum", "roughness", "second_point", "of_sum", "one_trace")
 """The features of a candidate's own group that are kept for the comparison across groups."""
+_STRETCH = 2048
 _UNSEEN_SCORE = -8.0
 _TELLING_TRACES = 3
 _CREDIBLE_SCORE = -1.0
@@ -44,10 +46,10 @@ class Candidates:
         return {field.name: getattr(self, field.name) for field in fields(self)[1:]}
 
     @classmethod
-    def join(cls, parts: Sequence[Self]) -> Self:
+    def join(cls, parts: Iterable[Self]) -> Self:
         """Return the groups of all parts."""
-        columns = {name: np.concatenate([getattr(part, name) for part in parts]) for name in parts[0]._columns()}
-        return cls(join_offsets(part.offsets for part in parts), **columns)
+        columns = concatenated(part._columns() | {"counts": np.diff(part.offsets)} for part in parts)
+        return cls(offsets_of(columns.pop("counts")), **columns)
 
     def rows(self, groups: slice) -> slice:
         """Return the rows of a run of groups."""
@@ -58,6 +60,11 @@ class Candidates:
         return self.with_rows(
             self.rows(groups), self.offsets[groups.start : groups.stop + 1] - self.offsets[groups.start]
         )
+
+    def stretches(self) -> list[slice]:
+        """Cut the groups into runs whose working arrays are small. There is at least one."""
+        count = len(self.offsets) - 1
+        return [slice(first, min(first + _STRETCH, count)) for first in range(0, max(count, 1), _STRETCH)]
 
     def take(self, groups: np.ndarray) -> Self:
         """Return the given groups."""

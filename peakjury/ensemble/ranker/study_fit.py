@@ -1,6 +1,7 @@
 """What a whole study shows, whatever the analyst decides, and what the decisions then make of it."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -54,6 +55,21 @@ class StudyFit:
     def take(self, groups: np.ndarray) -> Self:
         """Return the fit for the given groups."""
         return type(self)(self.retention.take(groups), self.recall.take(groups))
+
+    @cached_property
+    def kin(self) -> np.ndarray:
+        """Codes that are equal for the groups whose picks depend on each other: those of one molecule, and of the
+        molecules that share a trace with it.
+        """
+        from scipy.sparse import coo_array, csgraph
+
+        keys = self.retention.keys
+        molecule = keys["molecule_code"]
+        sharing = np.flatnonzero(keys["trace_set"] >= 0)
+        _, first, trace_set = np.unique(keys["trace_set"][sharing], return_index=True, return_inverse=True)
+        links = molecule[sharing], molecule[sharing[first]][trace_set]
+        graph = coo_array((np.ones(len(sharing)), links), [molecule.max() + 1] * 2)
+        return csgraph.connected_components(graph, directed=False)[1][molecule]
 
     def taught(self, shortlist: Shortlist, decided: Decided) -> tuple[Self, np.ndarray]:
         """Return the fit with the times that the memory and the decisions teach, and each group's time that is left

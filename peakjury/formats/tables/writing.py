@@ -20,6 +20,7 @@ from pyarrow import csv as arrow_csv
 from peakjury.core.errors import InputError, log
 from peakjury.core.files import StrPath, whole_file
 
+_ROWS_AT_ONCE = 100_000
 _FORMULA = r"^('*[=+\-@\t\r])"
 _FORMULA_WITHIN = r"[,;\t\r\n]\s*[=+\-@]"
 """Where lists are separated by semicolons, a spreadsheet starts a new cell after one that is not in quotes."""
@@ -95,7 +96,8 @@ def write_table(
         with gzip.open(scratch, "wb", 6) if name.endswith(".gz") else scratch.open("wb") as out:
             out.write(_heading(first.column_names, separator))
             for part in chain([first], parts):
-                out.write(_as_text(part.select(first.column_names), separator, comma))
+                for at in range(0, len(part), _ROWS_AT_ONCE):
+                    out.write(_as_text(part.select(first.column_names).slice(at, _ROWS_AT_ONCE), separator, comma))
 
 
 def _is_text(kind: pa.DataType) -> bool:
