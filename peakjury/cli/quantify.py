@@ -15,10 +15,9 @@ from peakjury.formats.options import ReadOptions
 if TYPE_CHECKING:
     from peakjury.quantitation.batch import Quantitation
 
-Curve = Annotated[
-    Choice, typer.Option(metavar="linear|quadratic|through_zero", help="Unless the sheet says otherwise.")
-]
-Weighting = Annotated[Choice, typer.Option(metavar="1|1/x|1/x2", help="Unless the sheet says otherwise.")]
+_UNLESS = "Unless the sheet says otherwise."
+Curve = Annotated[Choice, typer.Option(metavar="linear|quadratic|through_zero", help=_UNLESS, show_default="linear")]
+Weighting = Annotated[Choice, typer.Option(metavar="1|1/x|1/x2", help=_UNLESS, show_default="1/x2")]
 Reject = Annotated[bool, typer.Option(help="Leave standards that are off their level out of the curve.")]
 Limit = Annotated[
     list[str] | None, typer.Option(metavar="NAME=VALUE", help="Change a check's limit, as in accuracy=20.")
@@ -49,8 +48,8 @@ def register(app: typer.Typer) -> None:
         ] = None,
         locked: Locked = None,
         baseline: Baseline = None,
-        curve: Curve = "linear",
-        weighting: Weighting = "1/x2",
+        curve: Curve = None,
+        weighting: Weighting = None,
         reject: Reject = True,
         per_batch: Annotated[
             bool, typer.Option("--per-batch", help="Fit a curve for each batch of the sheet that has standards.")

@@ -50,8 +50,8 @@ def quantify(
     annotations: Source | None = None,
     locked: Source | None = None,
     baseline: BaselineChoice = "auto",
-    curve: Literal["linear", "quadratic", "through_zero"] = "linear",
-    weighting: Literal["1", "1/x", "1/x2"] = "1/x2",
+    curve: Literal["linear", "quadratic", "through_zero"] | None = None,
+    weighting: Literal["1", "1/x", "1/x2"] | None = None,
     reject: bool = True,
     per_batch: bool = False,
     limits: Mapping[str, float | str] | None = None,
@@ -73,8 +73,8 @@ def quantify(
         annotations: The analyst's decisions, as a file or a table. They stand, and each analyte's other runs follow.
         locked: A locked method, as a file or a table. It settles the integration, the curves and the limits.
         baseline: What areas are net of: one kind, as for ``pick``, or kinds by analyte.
-        curve: ``linear``, ``quadratic`` or ``through_zero``, for analytes of which the sheet says nothing else.
-        weighting: ``1``, ``1/x`` or ``1/x2``, likewise. A steeper one gives the low standards more say.
+        curve: ``linear`` (the default), ``quadratic`` or ``through_zero``, unless the sheet says otherwise.
+        weighting: ``1``, ``1/x`` or ``1/x2`` (the default), likewise. A steeper one gives the low standards more say.
         reject: Whether standards that are off their level are left out of the curve.
         per_batch: Fit a curve for each ``batch`` of the sheet that has its own standards, and check each batch alone.
         limits: Limits to change, such as ``{"accuracy": 20}``. The others are ICH M10's, where it has one.
@@ -84,10 +84,14 @@ def quantify(
         options: What the files do not say themselves, such as a transition list.
         jobs: Cores to use; -1 for all. The result does not depend on it.
     """
-    settings = Settings(curve_name(curve), weighting_name(str(weighting)), reject, Limits.changed(limits or {}))
     if locked is not None:
-        changes = {"curve": curve != Settings.curve, "weighting": weighting != Settings.weighting}
-        refuse_changes(changes | {"no_reject": not reject, "limit": bool(limits)})
+        refuse_changes({"curve": curve, "weighting": weighting, "no_reject": not reject, "limit": bool(limits)})
+    settings = Settings(
+        Settings.curve if curve is None else curve_name(curve),
+        Settings.weighting if weighting is None else weighting_name(str(weighting)),
+        reject,
+        Limits.changed(limits or {}),
+    )
     given = {"sample sheet": samples, "method": options and options.transitions, "annotations": annotations}
     if locked is not None:
         del given["method"]

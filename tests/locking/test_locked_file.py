@@ -99,7 +99,14 @@ def test_rows_that_disagree_other_tables_and_other_assays_are_refused(assay, loc
 
 
 @pytest.mark.parametrize(
-    "how", [{"baseline": "zero"}, {"curve": "quadratic"}, {"options": peakjury.ReadOptions(tolerance="1Da")}]
+    "how",
+    [
+        {"baseline": "zero"},
+        {"curve": "quadratic"},
+        {"curve": "linear"},
+        {"weighting": "1/x2"},
+        {"options": peakjury.ReadOptions(tolerance="1Da")},
+    ],
 )
 def test_an_option_that_would_change_the_locked_numbers_is_refused(assay, locked, how):
     with pytest.raises(InputError, match="does not go with --locked"):
