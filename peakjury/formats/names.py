@@ -15,6 +15,8 @@ from peakjury.core.files import StrPath
 from peakjury.formats.context import current
 from peakjury.formats.tables.layout import plain
 
+DECOY = "DECOY_"
+"""Begins the name of a decoy."""
 MZ_NAME = r"mz(\d+(?:\.\d+)?)-?(?:#\d+)?"
 """An analyte of which only the precursor is known. A minus marks negative ions."""
 BY_SOFTWARE = "software"
@@ -86,7 +88,7 @@ class Analyte(NamedTuple):
         label = "" if plain(self.label) == "light" else self.label
         if label and not label.lower().startswith(("light", "medium", "heavy")):
             label = f"heavy {label}"
-        prefix = "DECOY_" if self.decoy and not self.name.startswith("DECOY_") else ""
+        prefix = DECOY if self.decoy and not self.name.startswith(DECOY) else ""
         return prefix + "/".join(filter(None, [self.name, self.charge, label.replace("/", " ")])) + self.copy
 
     @property

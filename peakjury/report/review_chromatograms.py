@@ -15,7 +15,7 @@ from peakjury.ensemble.picking import ModelSource
 from peakjury.formats.chromatograms.annotations import is_alone, match_annotations, read_annotations, scopes_of
 from peakjury.formats.chromatograms.boundaries import FILE_COLUMNS, file_cells, target_cells
 from peakjury.formats.chromatograms.skyline_reports import settle_unit
-from peakjury.formats.names import Analyte
+from peakjury.formats.names import DECOY, Analyte
 from peakjury.formats.tables import table as tables
 from peakjury.report.inputs import GROUP, rows_in, traces_of
 from peakjury.report.integrations import describe_integrations, pick_again
@@ -47,7 +47,7 @@ def chromatogram_page(
     best = best.iloc[np.lexsort([numbered(best[name])[0] for name in GROUP])].reset_index(drop=True)
     earlier = _with_decided_picks(_earlier(annotations, best), best)
     differs = disagreements(best, earlier, rows_in(best, earlier))
-    decoy = (best["analyte"].str.startswith("DECOY_") | best.get("decoy", False)).to_numpy() & (differs != 1)
+    decoy = (best["analyte"].str.startswith(DECOY) | best.get("decoy", False)).to_numpy() & (differs != 1)
     decoy &= not decoy.all()
     best, differs = best[~decoy].reset_index(drop=True), differs[~decoy]
     analyte, analytes = numbered(best["analyte"])

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from peakjury.core.arrow import group_codes, one_array
 from peakjury.core.errors import InputError, some
 from peakjury.core.numerics.ragged import offsets_of
-from peakjury.formats.names import molecules
+from peakjury.formats.names import DECOY, molecules
 
 SERIES = pa.large_list(pa.float64())
 SCHEMA = pa.schema(
@@ -56,7 +56,7 @@ def conform(columns: Mapping[str, object], source: object, first_row: int = 1) -
     if (unnamed := _is_empty(done["molecule"])).any():
         done["molecule"] = pc.if_else(pa.array(unnamed), molecules(done["analyte"]), done["molecule"])
     if done["decoy"].null_count:
-        done["decoy"] = pc.coalesce(done["decoy"], pc.starts_with(done["analyte"], "DECOY_"))
+        done["decoy"] = pc.coalesce(done["decoy"], pc.starts_with(done["analyte"], DECOY))
     expected, library_time, window = (
         done[name].to_numpy() for name in ("expected_rt_s", "library_time", "rt_window_s")
     )

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from peakjury.core.errors import InputError, log, some
-from peakjury.formats.names import Analyte, light_names, match_runs
+from peakjury.formats.names import DECOY, Analyte, light_names, match_runs
 from peakjury.formats.tables.exclusions import excluded_cells
 from peakjury.formats.tables.labels import read_exclusions, read_labels
 from peakjury.formats.tables.table import Source, describe
@@ -27,7 +27,7 @@ def msstats_table(picks: pd.DataFrame, value: str, samples: Source | None) -> pd
     """
     if "decoy" in picks:
         picks = picks[~picks["decoy"].eq(True)]
-    picks = picks[~picks["analyte"].str.startswith("DECOY_")]
+    picks = picks[~picks["analyte"].str.startswith(DECOY)]
     if picks.empty:
         raise InputError("There is no pick of a target to write for MSstats. Raise --max-q, or check the data.")
     if len(twice := picks[picks.duplicated(["run", "analyte", "trace"])]):

@@ -13,6 +13,7 @@ from peakjury.formats.chromatograms.annotations import read_annotations
 from peakjury.formats.chromatograms.boundaries import boundaries
 from peakjury.formats.chromatograms.msstats import msstats_table
 from peakjury.formats.data import Form, as_frame, iter_data
+from peakjury.formats.names import DECOY
 from peakjury.formats.skyline.documents import Documents
 from peakjury.formats.tables.layout import plain
 from peakjury.formats.tables.table import Source, describe, numbers, read_table, refuse_rows, truths
@@ -140,7 +141,7 @@ def _with_decoys_marked(picks: pd.DataFrame) -> pd.Series:
     decoy = analytes.isin(picks.attrs.get("decoys", ()))
     if "decoy" in picks:
         decoy |= picks["decoy"].eq(True)
-    return analytes.mask(decoy, "DECOY_" + analytes.str.removeprefix("DECOY_"))
+    return analytes.mask(decoy, DECOY + analytes.str.removeprefix(DECOY))
 
 
 def _matrix(best: pd.DataFrame, value: str) -> pd.DataFrame:

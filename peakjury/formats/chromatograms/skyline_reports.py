@@ -6,6 +6,7 @@ import pandas as pd
 
 from peakjury.core.errors import InputError, held_back, log
 from peakjury.formats.chromatograms.annotations import IN_MINUTES, match_annotations
+from peakjury.formats.names import DECOY
 from peakjury.formats.options import SECONDS
 
 _GROUP = ["run", "analyte"]
@@ -39,12 +40,12 @@ def settle_unit(annotations: pd.DataFrame, groups: pd.DataFrame) -> pd.DataFrame
 
 def unmarked_decoys(annotations: pd.DataFrame, groups: pd.DataFrame) -> list[str]:
     """Return the analytes that only the annotations know as decoys, since Skyline's chromatogram export marks none."""
-    is_decoy = annotations["analyte"].str.startswith("DECOY_")
+    is_decoy = annotations["analyte"].str.startswith(DECOY)
     if not is_decoy.any():
         return []
     matched = _matched(annotations.assign(decoy=is_decoy), groups)
     decoys = matched.groupby("analyte")["decoy"].all()
-    return [name for name in decoys.index[decoys.to_numpy(bool)] if not name.startswith("DECOY_")]
+    return [name for name in decoys.index[decoys.to_numpy(bool)] if not name.startswith(DECOY)]
 
 
 def _matched(annotations: pd.DataFrame, groups: pd.DataFrame) -> pd.DataFrame:

@@ -20,7 +20,7 @@ from peakjury.formats.context import current
 from peakjury.formats.instruments.records import Chromatogram
 from peakjury.formats.io.spool import Spool
 from peakjury.formats.libraries.transition_names import compounds_of
-from peakjury.formats.names import Analyte, charge_text, mz_name, numbered, run_name
+from peakjury.formats.names import DECOY, Analyte, charge_text, mz_name, numbered, run_name
 from peakjury.formats.options import SECONDS
 from peakjury.formats.tables.times import assume_seconds
 
@@ -150,7 +150,7 @@ def _by_precursor(table: Columns) -> Columns:
     for row, (name, mz, sequence, polarity) in enumerate(rows):
         named = OPENSWATH_ID.match(name)
         key = (round(mz, 4), "") if mz > 0 else (0, named.group(1, 2) if named else name)
-        members[*key, sequence or (named[1] if named else ""), polarity < 0, name.startswith("DECOY_")].append(row)
+        members[*key, sequence or (named[1] if named else ""), polarity < 0, name.startswith(DECOY)].append(row)
     keys = sorted(members, key=lambda key: key[0])
     for mz, _, sequence, negative, decoy in keys:
         own = members[mz, _, sequence, negative, decoy]

@@ -13,7 +13,7 @@ from peakjury.formats.libraries.method_table import read_method_table
 from peakjury.formats.libraries.openswath import read_pqp
 from peakjury.formats.libraries.standards import with_standards
 from peakjury.formats.libraries.traml import read_traml
-from peakjury.formats.names import Analyte, charge_text, mz_name, numbered, polarity_of
+from peakjury.formats.names import DECOY, Analyte, charge_text, mz_name, numbered, polarity_of
 from peakjury.formats.options import SECONDS
 from peakjury.formats.tables.numbers import MISSING
 from peakjury.formats.tables.table import Source, describe, refuse_rows
@@ -67,7 +67,7 @@ def read_transitions(source: Source, time_unit: str | None = None) -> pd.DataFra
         current().used.add("library_time_unit")
         table = in_seconds(table, time_unit)
     table[_FLAGS] = table[_FLAGS].eq(True)
-    table["decoy"] |= table["group"].str.startswith("DECOY_")
+    table["decoy"] |= table["group"].str.startswith(DECOY)
     table["place"] = f"{table.index.name} " + table.index.astype(str)
     table = _with_names(table.reset_index(drop=True), source)
     table = table.drop_duplicates(["analyte", "id", "precursor_mz", "product_mz", "energy"])

@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 from peakjury.core.errors import InputError, held_back, log, some
 from peakjury.formats.chromatograms.groups import SCHEMA
 from peakjury.formats.context import current
-from peakjury.formats.names import BY_PERSON, BY_SOFTWARE, run_name
+from peakjury.formats.names import BY_PERSON, BY_SOFTWARE, DECOY, run_name
 from peakjury.formats.run_names import folder_prefixes
 from peakjury.formats.skyline.document import is_document, read_document_sheet, read_import_names, read_stored_peaks
 from peakjury.formats.skyline.outline import read_outline
@@ -120,7 +120,7 @@ def _trusted_annotations(path: Path) -> pd.DataFrame:
     with held_back():  # what it says of calibration is beside the point
         sheet = read_document_sheet(path)
     in_blank = peaks["run"].isin(sheet.loc[sheet["sample_type"].isin(_BLANKS), "run"])
-    decoy = peaks["analyte"].str.startswith("DECOY_")
+    decoy = peaks["analyte"].str.startswith(DECOY)
     peaks.loc[decoy, ["apex_s", "start_s", "end_s", "area"]] = np.nan
     peaks.loc[decoy, "present"] = 0
     return peaks[decoy | ~in_blank | (peaks["labelled_by"] == BY_PERSON)]
