@@ -147,3 +147,13 @@ def test_the_command(tmp_path, cli):
     assert refused.status == 2 and "both read and written" in refused.err
     refused = cli("convert", tmp_path / "a.tsv", "--tolerance", "5", "--out", tmp_path / "u.parquet")
     assert refused.status == 2 and "10ppm" in refused.err
+
+
+def test_an_empty_column_of_a_table_in_memory_says_nothing():
+    table = pd.DataFrame(
+        {"run": "r", "analyte": ["a", "b"], "trace": "t", "time_s": [TIME] * 2, "intensity": [PEAK] * 2}
+    )
+    empty = dict.fromkeys(["molecule", "decoy", "quantifier", "internal_standard", "protein", "document"], np.nan)
+    pd.testing.assert_frame_equal(read_traces(table.assign(**empty)), read_traces(table))
+    with pytest.raises(InputError, match="row 2: the run has no name"):
+        read_traces(table.assign(run=[1, np.nan]))

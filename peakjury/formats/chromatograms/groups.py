@@ -71,7 +71,7 @@ def _as_array(given: object, field: pa.Field, source: object) -> pa.Array:
         if field.type == SERIES and isinstance(given, pd.Series) and given.dtype == object:
             return _series_of(given)
         if not isinstance(given, pa.Array | pa.ChunkedArray):
-            given = pa.array(given, from_pandas=getattr(given, "dtype", None) != np.float64)
+            given = pa.array(given, from_pandas=True)
         return one_array(given, field.type)
     except MemoryError:
         raise
