@@ -179,7 +179,7 @@ def test_a_line_break_written_as_an_entity_does_not_enter_the_numbers(tmp_path):
     assert [scan.mz.tolist() for scan in iter_spectra(mzml(tmp_path / "a.mzML", records))] == [[100, 200, 300]] * 3
 
 
-@pytest.mark.parametrize("oddity", ["", "comment", "entity", "accent", "quotes"])
+@pytest.mark.parametrize("oddity", ["", "comment", "entity", "accent", "quotes", "line break", "namespace"])
 def test_records_of_one_markup_read_as_the_full_parser_reads_them(tmp_path, monkeypatch, oddity):
     monkeypatch.setattr("peakjury.formats.io.markup._BLOCK", 701)
     records = [chromatogram(f"t{k}", 500 + k, 600, TIME[k:], PEAK[k:], ["s", "min"][k % 2], k + 1) for k in range(9)]
@@ -188,6 +188,8 @@ def test_records_of_one_markup_read_as_the_full_parser_reads_them(tmp_path, monk
         "entity": records[4].replace("t4", "t&#52;", 1),
         "accent": records[4].replace('name=""', 'name="é"'),
         "quotes": records[4].replace('"t4"', "'t4'"),
+        "line break": records[4].replace("<chromatogram ", "<chromatogram\n"),
+        "namespace": records[4].replace("<chromatogram ", '<chromatogram xmlns="http://psi.hupo.org/ms/mzml" '),
     }
     records[4] = odd.get(oddity, records[4])
     quick = read_traces(mzml(tmp_path / "a.mzML", records))

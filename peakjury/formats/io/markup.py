@@ -79,7 +79,7 @@ def iter_with_parents(
         for block in blocks:
             if isinstance(block, Element):
                 cut = True
-                if block.tag in names:
+                if local(block) in names:
                     yield top, block
                 continue
             prolog.check(block)

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
-_START = re.compile(r"<(spectrum|chromatogram) ")
+_START = re.compile(r"<(spectrum|chromatogram)\s")
 _LONGEST_START = len("<chromatogram ")
 _VARYING = {"id", "index", "spectrumRef", "spotID", "defaultArrayLength", "arrayLength", "encodedLength"}
 _PLAIN_VALUE = r"([ !#-%'-;=-~]*+)"
