@@ -205,6 +205,14 @@ def test_the_sheet_is_written_and_filled_in_on_the_page(page, serve, folder, iso
     go_to(page, "qc_mid_2", "compound02")
     assert number(page, "#concentration") == pytest.approx(80, rel=0.1)
 
+    page.click("#tab-samples")
+    whole = "run\tlevel\tsample_type\n" + "".join(f"{run}\t\tunknown\n" for run in filter(None, runs[::-1]))
+    header.first.evaluate(paste, whole)
+    expect(header).to_have_count(3)
+    page.click("#samples .save")
+    expect(page.locator("#tab-samples")).to_have_text("Samples")
+    expect(page.locator("#samples tbody tr")).to_have_count(whole.count("\n") - 1)
+
 
 def test_a_limit_is_set_kept_and_exported_and_a_refused_one_goes_back(page, serve, folder):
     page.goto((window := serve(folder)).address)

@@ -20,6 +20,7 @@ const NO_FILE = {
   samples: "The folder has no sample sheet, so there are no concentrations.",
   transitions: "The folder has no method, so the analytes are as the data name them. To use one, put a transition list there.",
 };
+const PASTING = "You can paste cells from Excel, or a whole table on the first heading.";
 const HELP = {
   samples: "Types: standard, qc, blank, double_blank, unknown. A row without a run is about a whole analyte.",
   transitions: "Saving picks all runs again. Your decisions stand.",
@@ -45,7 +46,7 @@ export class TableEditor {
     const addRow = el("button", { className: "add-row", onclick: () => this.#addRow() }, "Add a row");
     const addColumn = el("button", { className: "add-column", onclick: () => this.#addColumn() }, "Add a column");
     this.#tools = el("div", { className: "row" }, this.#search, addRow, addColumn, this.#discard, this.#save);
-    const help = el("p", { className: "muted small" }, `${HELP[role]} You can paste cells from Excel.`);
+    const help = el("p", { className: "muted small" }, `${HELP[role]} ${PASTING}`);
     byId(role).append(el("div", { className: "row" }, this.#about, this.#tools), help, this.#holder);
     store.watch(["tab", "study", "status"], ({ tab, study }) => tab === role && study && this.#load(false));
   }
@@ -129,6 +130,8 @@ export class TableEditor {
     event.preventDefault();
     // The rows that the search hides must not be overwritten unseen.
     if (this.#search.value) return store.update({ complaint: "Nothing was pasted. Empty the search first." });
+    // What is left of the old table would belong to other runs, or repeat a heading.
+    if (!row && !column && text.includes("\t") && text.includes("\n")) this.#cells = [];
     text.split(/\r?\n/).forEach((line, down) => {
       this.#cells[row + down] ??= [];
       line.split("\t").forEach((value, across) => (this.#cells[row + down][column + across] = value));
