@@ -11,7 +11,7 @@ import { byId, el, refillIfOther } from "peakjury/shared/dom.js";
 /** @import { State } from "./types.js" */
 
 const TABS = { peaks: "Peaks", results: "Results", samples: "Samples", transitions: "Method", checks: "Checks" };
-const FIRST_WORDS = "Each change is saved in the folder at once, and can be undone.";
+const FIRST_WORDS = "Each decision is saved in the folder at once, and can be undone.";
 const FOLDER = JSON.parse(byId("data").textContent ?? "").title;
 
 function showHeader() {
