@@ -24,6 +24,7 @@ from peakjury.formats.tables.table import Source, write_table
 from peakjury.quantitation.absent import explain_absent, with_absent_rows
 from peakjury.quantitation.batch import Quantitation, quantify_picks
 from peakjury.quantitation.definitions import FIGURES, FLAGS, NOTICE, settings_used
+from peakjury.quantitation.flag_words import FLAG_WORDS
 from peakjury.quantitation.locked_curves import departures, locked_settings
 from peakjury.quantitation.pdf.changes import read_log
 from peakjury.quantitation.pdf.evidence import Evidence
@@ -235,7 +236,11 @@ def write_results(
     if report is not None:
         words = {"notice": NOTICE, "warnings": found.warnings, "notes": found.notes, "figures": FIGURES, "flags": FLAGS}
         tables = {name: getattr(found, name) for name in ("results", "curves", "standards", "qcs", "checks")}
-        about = words | {"settings": settings_used(found), "limits": vars(found.settings.limits)}
+        about = words | {
+            "flagWords": FLAG_WORDS,
+            "settings": settings_used(found),
+            "limits": vars(found.settings.limits),
+        }
         quantitation_page(report, (out or report).stem, tables, about)
     return [path for path in (out, report) if path is not None]
 

@@ -29,7 +29,7 @@ def quantitation_page(
     """Write one HTML page that works offline, and return its path.
 
     ``tables`` are those of a ``Quantitation``, by name. ``about`` has its ``notice``, ``warnings``, ``notes``,
-    ``settings`` and ``limits``, and the meanings of ``figures`` and ``flags``.
+    ``settings`` and ``limits``, the meanings of ``figures`` and ``flags``, and the plain ``flagWords``.
     """
     results = tables["results"]
     standards = tables["standards"]

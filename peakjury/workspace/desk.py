@@ -1,6 +1,7 @@
 """An open folder: loading it, watching it, and doing what the page asks, one request at a time."""
 
 import contextvars
+import os
 import secrets
 import threading
 from collections.abc import Callable, Mapping
@@ -82,7 +83,7 @@ class Desk:
             "generation": self.generation,
             "progress": self.job.progress() if self.job.running else None,
             "problems": [text for text in self.problems.values() if text],
-            "notes": [*in_use.said.warnings, *self.notes],
+            "notes": [note.replace(f"{self.folder.path}{os.sep}", "") for note in (*in_use.said.warnings, *self.notes)],
             "passedOver": contents.passed_over,
             "accepted": self.accepted,
             **self.history.describe(),

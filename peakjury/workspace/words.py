@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from peakjury.ensemble.chromatograms.flags import FLAGS as PICK_FLAGS
 from peakjury.quantitation.definitions import FLAGS
-from peakjury.quantitation.pdf.words import flag_words
+from peakjury.quantitation.flag_words import flag_words
 
 _OF_PICKS = {
     "truncated": "The data end within the peak, or a boundary lies high on its side.",

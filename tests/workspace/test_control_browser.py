@@ -307,3 +307,18 @@ def test_a_reload_comes_back_to_the_runs_of_the_open_row(page, asking):
     page.reload()
     expect(page.locator("#only-row-words")).to_have_text("This row only (20)")
     expect(page.locator("#only-row")).to_be_checked()
+
+
+def test_a_row_is_left_once_its_run_on_the_screen_is_excluded(page, asking, tmp_path):
+    page.click("button:text-is('Add samples')")
+    page.click("button:has-text('Write a sheet to fill in')")
+    expect(page.locator("#tab-samples")).to_have_text("Samples")
+    expect(page.locator("#notes")).to_contain_text("samples.csv")
+    expect(page.locator("#notes")).not_to_contain_text(str(tmp_path))
+    page.click("#tab-peaks")
+    page.click(".entry:has-text('20 runs')")
+    page.click("#view-run")
+    expect(page.locator(".entry[aria-selected=true]")).to_have_count(1)
+    page.click("#exclude")
+    expect(page.locator(".entry:has-text('19 runs')")).to_be_visible()
+    expect(page.locator(".entry[aria-selected=true]")).to_have_count(0)

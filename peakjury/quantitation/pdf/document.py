@@ -11,6 +11,7 @@ from peakjury.ensemble.locked.method import LockedMethod
 from peakjury.quantitation.batch import Quantitation, arrange_picks
 from peakjury.quantitation.definitions import FIGURES, FLAGS, NOTICE, settings_used
 from peakjury.quantitation.design import Design
+from peakjury.quantitation.flag_words import flag_words
 from peakjury.quantitation.pdf.changes import decision_rows, exclusion_rows
 from peakjury.quantitation.pdf.evidence import Evidence
 from peakjury.quantitation.pdf.locked import add_locked
@@ -19,7 +20,6 @@ from peakjury.quantitation.pdf.plots import draw_chromatograms
 from peakjury.quantitation.pdf.results import add_curves, add_samples, outcome_rows
 from peakjury.quantitation.pdf.signals import MINUTE, Signals, read_signals
 from peakjury.quantitation.pdf.text import CODES_EXPLAINED, decimals, number
-from peakjury.quantitation.pdf.words import flag_words
 from peakjury.quantitation.peaks import Peaks
 from peakjury.quantitation.provenance import LOG_COLUMNS
 

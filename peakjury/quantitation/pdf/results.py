@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from peakjury.quantitation.batch import Quantitation, curve_names
+from peakjury.quantitation.flag_words import flag_words
 from peakjury.quantitation.pdf.pages import Pages
 from peakjury.quantitation.pdf.plots import CURVE_HEIGHT, draw_curve
 from peakjury.quantitation.pdf.signals import MINUTE
 from peakjury.quantitation.pdf.text import decimals, number
-from peakjury.quantitation.pdf.words import flag_words
 from peakjury.quantitation.per_batch import OTHER_BATCHES
 
 _STANDARDS = {"Standard": 3, "Nominal": 1, "Response": 1, "Calculated": 1, "Accuracy (%)": 1.2, "In the curve": 2.5}

@@ -35,7 +35,7 @@ function point(row, x, y, failures) {
   const shape = left ? "dropped" : row.sample_type in SHAPES ? row.sample_type : "unknown";
   const failed = !left && failures.some((flag) => row.flags.includes(flag));
   const type = `${row.sample_type} ${row.level}`.trim();
-  const tip = [row.run, type, brief(y), row.dropped || row.flags.join(", ")].join("\n");
+  const tip = [row.run, type, brief(y), row.dropped || row.flags.map(flagWords).join(", ")].join("\n");
   return { x, y, shape, kind: failed ? "failed" : shape, tip, run: row.run };
 }
 

@@ -43,7 +43,8 @@ function table(rows, columns) {
   return el("table", {}, el("thead", {}, head), el("tbody", {}, ...rows.map((row) => el("tr", {}, ...cells(row)))));
 }
 
-const flagChip = (flag, kind) => Object.assign(chip(spoken(flag), kind), { title: DATA.flags[flag] ?? "" });
+const flagWords = (flag) => DATA.flagWords[flag] ?? spoken(flag);
+const flagChip = (flag, kind, words = flagWords(flag)) => Object.assign(chip(words, kind), { title: DATA.flags[flag] ?? "" });
 const fails = (curve) => Boolean(curve.failed_checks || curve.problem);
 
 function verdict(curve) {
@@ -68,7 +69,9 @@ function key() {
 
 function checkTable(rows) {
   return table(rows, {
-    check: (row) => flagChip(row.check, { fail: "fail", pass: "pass" }[row.outcome] ?? "plain"),
+    // A flag's plain words say that it failed.
+    check: ({ check, outcome }) =>
+      outcome === "fail" ? flagChip(check, "fail") : flagChip(check, outcome === "pass" ? "pass" : "plain", spoken(check)),
     outcome: (row) => row.outcome,
     "#worst": (row) => brief(row.value),
     limit: (row) => row.limit,
@@ -182,7 +185,12 @@ byId("warnings").append(...DATA.warnings.map((text) => el("p", {}, text)));
 byId("notes").hidden = !DATA.notes.length;
 byId("notes").append(...DATA.notes.map((text) => el("p", {}, text)));
 byId("summary").append(summary());
-byId("definitions").append(pairs("figure", "meaning", DATA.figures), pairs("flag or check", "meaning", DATA.flags));
+const flagMeanings = table(Object.entries(DATA.flags), {
+  "flag or check": ([flag]) => flagWords(flag),
+  "name in tables": ([flag]) => flag,
+  meaning: (row) => row[1],
+});
+byId("definitions").append(pairs("figure", "meaning", DATA.figures), flagMeanings);
 byId("settings").append(pairs("name", "value", DATA.settings));
 byId("linear").onchange = () => drawWhere((section) => !isWaiting(section));
 window.addEventListener("beforeprint", () => drawWhere(isWaiting));

@@ -18,8 +18,10 @@ function showHeader() {
   for (const [name, words] of Object.entries(TABS)) {
     const button = el("button", { id: `tab-${name}`, onclick: () => store.update({ tab: name }) });
     byId("tabs").append(button);
-    store.watch(["tab", "study", "unsaved"], ({ tab, study, unsaved }) => {
-      button.textContent = words + (unsaved.includes(name) ? " •" : "");
+    store.watch(["tab", "study", "unsaved", "status"], ({ tab, study, unsaved, status }) => {
+      const lacksSheet = name === "samples" && study && !status?.files.taken.samples;
+      const label = (lacksSheet ? "Add samples" : words) + (unsaved.includes(name) ? " •" : "");
+      if (button.textContent !== label) button.textContent = label;
       button.ariaPressed = String(tab === name);
       button.disabled = !study;
       byId(name).hidden = !study || tab !== name;

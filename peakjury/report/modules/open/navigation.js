@@ -1,6 +1,6 @@
 // Going to a peak or to a row of the list, and coming back to it after a reload.
 
-import { keyOf, listedRows, openRow, store } from "peakjury/open/state.js";
+import { keyOf, listedRows, openRow, shownGroup, store } from "peakjury/open/state.js";
 
 /** @import { Row } from "./types.js" */
 
@@ -45,6 +45,12 @@ export function goOn() {
   const row = openRow();
   if (row) goToRow(row, store.state.view);
   else if (store.state.row) step(1);
+}
+
+/** The open row may now ask about other runs than the one on the screen. It is then the next, and no longer the open one. */
+export function leaveRowOfOtherRuns() {
+  const [row, group] = [openRow(), shownGroup()];
+  if (row && group && !row.ids.includes(group.id)) store.update({ row: { key: "", at: listedRows().indexOf(row) } });
 }
 
 export function keepPlace() {

@@ -2,7 +2,7 @@
 
 import { Chromatogram } from "peakjury/open/chromatogram.js";
 import { Curve, pointsOf } from "peakjury/open/curve.js";
-import { goTo } from "peakjury/open/navigation.js";
+import { goTo, leaveRowOfOtherRuns } from "peakjury/open/navigation.js";
 import { change } from "peakjury/open/server.js";
 import { shownGroup, store } from "peakjury/open/state.js";
 import { around } from "peakjury/open/traces.js";
@@ -92,7 +92,9 @@ async function toggleExclusion() {
   const [reason, wholeRun] = [control("exclusion"), control("whole-run").checked];
   // After "yes:", a reason such as "0" or "n/a" cannot be read as keeping the run.
   const value = shownGroup()?.exclusion ? "no" : ["yes", reason.value.trim()].filter(Boolean).join(": ");
-  if ((await setInSheet("exclude", value, wholeRun)) !== undefined) reason.value = "";
+  if ((await setInSheet("exclude", value, wholeRun)) === undefined) return;
+  reason.value = "";
+  leaveRowOfOtherRuns();
 }
 
 /** The controls are never made anew, so nothing that is being typed is wiped. */

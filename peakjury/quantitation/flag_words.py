@@ -1,4 +1,4 @@
-"""Flags in a few plain words, for a reader who has only the paper."""
+"""Flags in a few plain words. The pages and the reports show these in place of the names that tables hold."""
 
 FLAG_WORDS = {
     "not_in_sheet": "not in the sample sheet",
