@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from peakjury.core.errors import InputError
 from peakjury.core.estimates.shoulders import SHOULDER, tops_and_valleys
 from peakjury.core.estimates.spectrum_integration import DRAWN_BASELINE, EXTENT
 from peakjury.core.estimates.spectrum_measures import STRETCHES, baseline
@@ -15,14 +16,43 @@ from peakjury.ensemble.kinds.peak_tables import Chromatogram, run_noise
 from peakjury.ensemble.model import Model
 from peakjury.ensemble.peak_lists.decisions import MANUAL, tolerance_of
 from peakjury.ensemble.peak_lists.pairing import OWN_REACH, pair_up
-from peakjury.ensemble.peak_lists.picking import find_candidates
+from peakjury.ensemble.peak_lists.picking import find_candidates, pick_measurement
 from peakjury.formats.options import SECONDS
-from peakjury.report.inputs import COORDINATES
+from peakjury.report.inputs import COORDINATES, as_peak_list
 from peakjury.report.packing import code_finely, code_levels, thin
 from peakjury.report.review_maps import describe_map
 from peakjury.report.review_picks import column, finite, words
 
 _OF_TABLES = ("start_x", "end_x", "net_area", "snr", *DRAWN_BASELINE, "top", "valley")
+_PLACES = ["apex_x", "start_x", "end_x"]
+
+
+def take_apart(measurement: Any, picks: pd.DataFrame, model: Model) -> tuple[pd.DataFrame, pd.DataFrame] | None:
+    """Return the model's own picks, and the annotations that turn them into ``picks``, if an analyst's did.
+
+    The page lays the one over the other, as in an open folder, so that each decision can be changed or taken back.
+    """
+    manual = words(picks, "flags").str.contains(MANUAL).to_numpy()
+    if model.kind == Kind.MAP or not manual.any():
+        return None
+
+    def picked(decisions: pd.DataFrame | None) -> pd.DataFrame:
+        table = pick_measurement(measurement, model, decisions)
+        return as_peak_list(table) if model.kind == Kind.PEAK_TABLE else table
+
+    own = picked(None)
+    marks = picks.reindex(columns=[*_PLACES, *DRAWN_BASELINE] if model.kind == Kind.PEAK_TABLE else _PLACES)
+    given = marks[_PLACES].sort_values("apex_x").to_numpy(np.float64)
+    marks.loc[words(picks, "pipeline").to_numpy() != "", marks.columns[1:]] = np.nan
+    partner = pair_up(given[:, :1], np.zeros((len(given), 1)), own)
+    removed = own[["apex_x"]].drop(index=partner[partner >= 0])
+    decisions = pd.concat([marks[manual].assign(present=True), removed.assign(present=False)], ignore_index=True)
+    try:
+        again = picked(decisions.assign(placed=True))[_PLACES].to_numpy(np.float64)
+    except InputError:  # they lie outside the data, of which the page warns
+        return None
+    is_same = again.shape == given.shape and np.allclose(again, given, rtol=1e-7)
+    return (own, decisions.dropna(axis="columns", how="all").astype({"present": int})) if is_same else None
 
 
 def describe_measurement(

@@ -1,5 +1,6 @@
 """The data of the page of spectra, maps and peak tables, in which every peak is wanted."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from peakjury.formats.tables import table as tables
 from peakjury.formats.tables.peak_list import read_peak_list
 from peakjury.report.inputs import COORDINATES, as_peak_list, measurements_of
 from peakjury.report.packing import Axes
-from peakjury.report.review_measurement import describe_measurement
+from peakjury.report.review_measurement import describe_measurement, take_apart
 from peakjury.report.review_picks import column, describe_picks, finite, numbered, warn_of_strangers
 
 ASSETS = ("peaks.html", "uplot.min.css", "review.css", "peaks.css", "uplot.min.js")
@@ -54,16 +55,20 @@ def peak_list_page(
     of_run = every_pick.groupby("run")
     found = 0
     astray = []
+    applied = []
     for name, measurement in measurements_of(source, runs):
         found += 1
         own = of_run.get_group(name)
         astray += [name] * int(_outside(measurement, own).sum())
-        at = ids[name]
+        at, lowest = ids[name], min_confidence
+        if parts := take_apart(measurement, own, model):
+            own, lowest = parts[0], 0.0
+            applied.append(parts[1].assign(**keys.loc[name]))
         if len(held) == count:
             if doubt[at] > max(held):
                 continue
             del held[max(held)]
-        described = describe_measurement(measurement, own, model, min(room // count, most), min_confidence)
+        described = describe_measurement(measurement, own, model, min(room // count, most), lowest)
         held[doubt[at]] = {"id": at, "confidence": finite(confidence[at])} | described
     axes = Axes()
     measurements = [with_shared_axes(held[place], axes) for place in sorted(held)]
@@ -81,7 +86,7 @@ def peak_list_page(
             "Give the files that were picked, with the same options, such as --time-unit."
         )
         log.warning(notes[-1])
-    page = describe_peak_lists(kind, picks, runs, keys.loc[runs], annotations)
+    page = describe_peak_lists(kind, picks, runs, keys.loc[runs], annotations, applied)
     return page | {"measurements": measurements, "axes": axes.coded, "note": " ".join(notes)}
 
 
@@ -103,11 +108,19 @@ def with_shared_axes(described: dict[str, Any], axes: Axes) -> dict[str, Any]:
 
 
 def describe_peak_lists(
-    kind: Kind, picks: pd.DataFrame, runs: list[str], keys: pd.DataFrame, annotations: tables.Source | None
+    kind: Kind,
+    picks: pd.DataFrame,
+    runs: list[str],
+    keys: pd.DataFrame,
+    annotations: tables.Source | None,
+    applied: Sequence[pd.DataFrame] = (),
 ) -> dict[str, Any]:
-    """Return the page's data but for the signals. ``keys`` has a row for each of ``runs``, which the picks name."""
+    """Return the page's data but for the signals. ``keys`` has a row for each of ``runs``, which the picks name.
+
+    ``applied`` are the decisions that the picks of single measurements show. They count where ``annotations`` has none.
+    """
     coordinates = COORDINATES[kind]
-    earlier = _earlier(annotations, kind, keys)
+    earlier = _earlier(annotations, kind, keys, applied)
     earlier_ids = pd.MultiIndex.from_frame(keys).get_indexer(pd.MultiIndex.from_frame(earlier[list(keys)]))
     columns = {axis: column(picks, name) for axis, name in zip("xy", coordinates, strict=False)}
     columns["run"] = pd.Index(runs).get_indexer(picks["run"]).astype(np.int32)
@@ -120,7 +133,9 @@ def describe_peak_lists(
     }
 
 
-def _earlier(source: tables.Source | None, kind: Kind, keys: pd.DataFrame) -> pd.DataFrame:
+def _earlier(
+    source: tables.Source | None, kind: Kind, keys: pd.DataFrame, applied: Sequence[pd.DataFrame]
+) -> pd.DataFrame:
     """Return the annotations in the columns of the export."""
     if source is None:
         given = pd.DataFrame(columns=[*keys, *sorted(COORDINATES[kind]), "present"])
@@ -130,6 +145,10 @@ def _earlier(source: tables.Source | None, kind: Kind, keys: pd.DataFrame) -> pd
         )
         if not given["run"].isin(keys["run"]).any():
             warn_of_strangers(given)
+    annotated = set(given[list(keys)].itertuples(index=False, name=None))
+    if others := [rows for rows in applied if tuple(rows[list(keys)].iloc[0]) not in annotated]:
+        rows = pd.concat([given, *others] if len(given) else others, ignore_index=True)
+        given = rows[given.columns.union(rows.columns, sort=False)]
     return given.rename(columns=IN_SECONDS) if kind == Kind.PEAK_TABLE else given
 
 

@@ -108,6 +108,30 @@ def test_a_drawn_peak_takes_its_removed_shoulder_too(page, as_picked):
     assert as_picked()["net_area"][4] == pytest.approx(1450 * 2 * np.sqrt(2 * np.pi), rel=0.005)
 
 
+@pytest.mark.parametrize("with_annotations", [True, False])
+def test_decisions_that_the_picks_hold_can_be_taken_back(page, as_picked, visit, run, tmp_path, with_annotations):
+    at_first = shown_table(page)
+    rows(page).nth(6).click()
+    page.keyboard.press("Delete")
+    rows(page).nth(0).click()
+    page.keyboard.press("Delete")
+    rows(page).nth(3).dblclick()
+    drag(page, ".handle[data-side=end]", right=-120)
+    drag(page, ".level[data-side=start]", down=-30)
+    as_picked().to_csv(picks := tmp_path / "picks.csv", index=False)
+    decided = shown_table(page)
+
+    visit(review(run, picks, tmp_path / "next.html", tmp_path / "annotations.csv" if with_annotations else None))
+    as_picked()
+    assert shown_table(page).equals(decided)
+    assert page.inner_text("#reason").startswith("6 peaks: 0 added, 2 removed.")
+    for row, key in ((0, "Delete"), (3, "i"), (6, "Delete")):
+        rows(page).nth(row).click()
+        page.keyboard.press(key)
+        as_picked()
+    assert shown_table(page).equals(at_first)
+
+
 def test_picks_outside_the_data_draw_a_warning(visit, run, tmp_path, caplog):
     picks = pick(run, all_peaks=True)
     review(run, picks, tmp_path / "page.html")

@@ -62,6 +62,20 @@ def test_the_slider_goes_both_ways_and_leaves_the_analysts_own_decisions(page, p
     assert page.inner_text("#least-value") == "0.99"
 
 
+def test_picks_that_hold_decisions_keep_their_marks_and_confidences(page, picked, export, visit, tmp_path):
+    confidence = picked[1].query("run == 'a'")["confidence"]
+    rows(page, ".pick").first.click()
+    page.keyboard.press("Delete")
+    picks = pick(picked[0], annotations=export(page))
+    visit(review(picked[0], picks, tmp_path / "next.html"))
+    page.fill("#search", "a")
+    page.press("#search", "Enter")
+    expect(page.locator("#name")).to_have_text("a")
+    assert pick(picked[0], annotations=export(page))["apex_x"].tolist() == picks["apex_x"].tolist()
+    page.locator("#least").fill("0.99")
+    assert counts(page) == [(confidence >= 0.99).sum() - 1, 0, (confidence < 0.99).sum() + 1]
+
+
 def test_root_and_log_scales_raise_the_low_signal(page):
     def height_of_the_line():
         page.wait_for_function("new Promise(requestAnimationFrame)")
