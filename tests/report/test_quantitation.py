@@ -13,6 +13,7 @@ def test_the_report_draws_each_analyte_and_keeps_names_as_text(visit, tmp_path):
     assert "not a validated regulatory system" in page.inner_text("#notice")
     assert first.locator("h2").inner_text() == NAME
     assert "% off its level" in first.inner_text()
+    assert "standard outside the accuracy limits" in first.text_content()
     curve, residuals, qcs, standard = first.locator("figure").all()
     assert [plot.locator(".mark").count() for plot in (curve, residuals, qcs, standard)] == [17, 8, 9, 27]
     assert residuals.locator(".dropped title").text_content().startswith("cal_4")
