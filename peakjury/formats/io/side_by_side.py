@@ -14,7 +14,7 @@ from peakjury.formats.options import ReadOptions
 
 T = TypeVar("T")
 
-LEAST_BYTES = 20 * 2**20
+LEAST_BYTES = 150 * 2**20
 """Of all files together. Less is read in the time that a process takes to start."""
 _MOST_BYTES = 2**30
 """Of one file. A process holds all that it gets from its file, so a larger one is streamed here."""
