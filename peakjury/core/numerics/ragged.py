@@ -32,11 +32,16 @@ def mean_steps(axis: np.ndarray, offsets: np.ndarray) -> np.ndarray:
     return np.where(count > 1, (axis[offsets[1:] - 1] - axis[offsets[:-1]]) / np.maximum(count - 1, 1), 1.0)
 
 
+def ranges(first: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    """Return the whole numbers from each ``first`` on, so many of each, one range after the other."""
+    starts = (first + lengths - lengths.cumsum()).repeat(lengths)
+    return starts + np.arange(len(starts))
+
+
 def ragged_rows(offsets: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return where the elements of the given rows are in the flat array, and the offsets of those rows alone."""
     lengths = offsets[rows + 1] - offsets[rows]
-    new_offsets = offsets_of(lengths)
-    return np.repeat(offsets[rows] - new_offsets[:-1], lengths) + np.arange(new_offsets[-1]), new_offsets
+    return ranges(offsets[rows], lengths), offsets_of(lengths)
 
 
 def take_ragged(flat: np.ndarray, offsets: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -10,12 +10,13 @@ from numpy.typing import ArrayLike
 
 from peakjury.core.columns import Columns
 from peakjury.core.limits import NEAR_TRACES
+from peakjury.core.numerics.ragged import ranges
 from peakjury.formats.chromatograms.detectors import is_of_detector, pairs_by_detector
 from peakjury.formats.chromatograms.windows import SAME_SPAN, distance_outside, is_out_of_reach, names_by_window
 from peakjury.formats.context import current
 
 SRM_TOLERANCE = "0.055Da"
-MS1_ID = re.compile(r"(.*)_Precursor_i(-?\d+)$")
+_MS1_ID = re.compile(r"(.*)_Precursor_i(-?\d+)$")
 OPENSWATH_ID = re.compile(r"(?:DECOY_)?\d+_(.+?)/(\d+)(?:_|$)")
 _LISTED = ["analyte", "molecule", "trace", "expected_rt_s", "library_time", "library_intensity", "decoy"]
 _LISTED += ["rt_window_s", "internal_standard", "quantifier", "protein"]
@@ -36,6 +37,11 @@ class Matched(NamedTuple):
     """The stored traces that have a row, with its columns and its number as ``listed``."""
     ambiguous: np.ndarray
     """The rows that several traces fit equally well, and that so have none."""
+
+
+def isotope_in(name: str) -> re.Match[str] | None:
+    """Return the group and the isotope's number, if a trace is named as OpenSWATH names a precursor's."""
+    return _MS1_ID.match(name) if "_Precursor_i" in name else None
 
 
 def candidate_pairs(table: Columns, transitions: Columns) -> Columns:
@@ -147,9 +153,10 @@ def _pairs_by_id(table: Columns, transitions: Columns) -> Columns:
             rows_named[names[row], of_group].append(row)
     found = []
     for trace, name in enumerate(table["id"] if rows_named else ()):
-        isotope = "_Precursor_i" in name and MS1_ID.match(name)
-        key = (isotope[1], True) if isotope else (name, False)
-        found += [(trace, row, key[1], bool(OPENSWATH_ID.match(key[0]))) for row in rows_named.get(key, ())]
+        isotope = isotope_in(name)
+        stem = isotope[1] if isotope else name
+        for row in rows_named.get((stem, bool(isotope)), ()):
+            found.append((trace, row, bool(isotope), bool(OPENSWATH_ID.match(stem))))
     stored, listed, ms1, telling = np.array(found, int).reshape(-1, 4).T
     precursor_off, product_off = (np.abs(table[name][stored] - transitions[name][listed]) for name in MZ)
     wrong = np.where(ms1, precursor_off > _ISOTOPE_MZ, (precursor_off > _NAMED_MZ) | (product_off > _NAMED_MZ))
@@ -170,9 +177,8 @@ def _pairs_by_mz(table: Columns, transitions: Columns, taken: Columns) -> Column
     reach = precursor * share + amount
     low, high = (np.searchsorted(precursors, precursor + by) for by in (-reach, reach))
 
-    counts = high - low
-    stored = np.repeat(stored, counts)
-    near = order[np.arange(len(stored)) + np.repeat(high - np.cumsum(counts), counts)]
+    stored = np.repeat(stored, high - low)
+    near = order[ranges(low, high - low)]
     listed, ms1 = listed[near], near >= len(free)
     product = np.nan_to_num(table["product_mz"][stored])
     off = np.abs(np.where(ms1, 0, np.nan_to_num(transitions["product_mz"][listed])) - product)

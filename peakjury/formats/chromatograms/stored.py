@@ -14,7 +14,7 @@ import pyarrow as pa
 from peakjury.core.columns import Columns
 from peakjury.core.errors import log, some
 from peakjury.formats.chromatograms.groups import conform, part_bounds, series
-from peakjury.formats.chromatograms.matching import MS1_ID, OPENSWATH_ID, Matched, candidate_pairs, match_list
+from peakjury.formats.chromatograms.matching import OPENSWATH_ID, Matched, candidate_pairs, isotope_in, match_list
 from peakjury.formats.chromatograms.windows import names_by_window
 from peakjury.formats.context import current
 from peakjury.formats.instruments.records import Chromatogram
@@ -24,8 +24,8 @@ from peakjury.formats.names import DECOY, Analyte, charge_text, mz_name, numbere
 from peakjury.formats.options import SECONDS
 from peakjury.formats.tables.times import assume_seconds
 
-_FACTS = {name: object if kind is str else kind for name, kind in Chromatogram.__annotations__.items()}
-_FACTS = {name: _FACTS[name] for name in ("id", *Chromatogram._fields[4:])}
+_TYPES = {name: object if kind is str else kind for name, kind in Chromatogram.__annotations__.items()}
+_FACTS = {name: _TYPES[name] for name in ("id", *Chromatogram._fields[4:])}
 _FACTS |= {"place": int, "points": int, "seconds": float, "first": float, "last": float}
 """What is kept of each trace, with its type."""
 _NAME_IN_ID = re.compile(r"\bS[RI]M SIC\b.* name=(.+?)(?: (?:start|end|ce)=[-\d.]+)*$")
@@ -139,7 +139,7 @@ def _compounds(table: dict[str, np.ndarray]) -> np.ndarray:
 def _by_precursor(table: Columns) -> Columns:
     """Name each trace's analyte by the peptide or compound that the file names, else by the precursor's m/z."""
     ids, charges, masses = table["id"].tolist(), table["charge"].tolist(), table["precursor_mz"].tolist()
-    isotopes = {row: found for row, name in enumerate(ids) if "_Precursor_i" in name and (found := MS1_ID.match(name))}
+    isotopes = {row: found for row, name in enumerate(ids) if (found := isotope_in(name))}
     lightest = {found[1]: masses[row] for row, found in isotopes.items() if found[2] == "0"}
     for row, found in isotopes.items():
         masses[row] = lightest.get(found[1], masses[row])

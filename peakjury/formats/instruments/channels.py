@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from peakjury.core.errors import InputError
+from peakjury.core.numerics.ragged import ranges
 from peakjury.formats.context import current
 from peakjury.formats.instruments.records import Scan
 from peakjury.formats.instruments.scan_ranges import Ranges
@@ -137,7 +138,7 @@ class Channels:
         bounds = mz.searchsorted(channel.edges)
         counts = np.maximum(bounds[1::2] - bounds[::2], 0)
         owner = channel.order.repeat(counts)
-        points = np.arange(len(owner)) + (bounds[::2] + counts - counts.cumsum()).repeat(counts)
+        points = ranges(bounds[::2], counts)
         with np.errstate(all="ignore"):
             weights = intensity[points]
             if mobility is not None and self.options.mobility_window:
