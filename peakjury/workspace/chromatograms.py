@@ -310,8 +310,7 @@ class Chromatograms:
     def _expect_nothing(self, items: np.ndarray) -> np.ndarray:
         """Return whether each item is in a blank, or in a run that is excluded for its analyte."""
         empty = np.zeros(len(items), bool)
-        for number in np.unique(self.analyte[items]):
-            own = self.analyte[items] == number
+        for number, own in pd.Series(items).groupby(self.analyte[items]).indices.items():
             empty[own] = self.amounts.expects_nothing(self.analyte_names[number])[self.injection[self.run[items[own]]]]
         return empty
 
