@@ -1,10 +1,7 @@
-"""Skyline documents that the tests write themselves."""
+"""The traces and stored peaks of Skyline documents that the tests write themselves."""
 
 import base64
 import copy
-import logging
-import struct
-import zipfile
 from xml.etree.ElementTree import SubElement
 
 import numpy as np
@@ -12,10 +9,8 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 
-from peakjury.core.errors import InputError
 from peakjury.formats.chromatograms import groups
 from peakjury.formats.chromatograms.traces import read_traces
-from peakjury.formats.io import source
 from peakjury.formats.skyline import outline
 from peakjury.formats.skyline.document import (
     is_document,
@@ -24,67 +19,30 @@ from peakjury.formats.skyline.document import (
     read_import_names,
     read_stored_peaks,
 )
-from peakjury.quantitation.design import design_batch
-from peakjury.quantitation.sheet import read_sample_sheet
+from tests.formats.documents import (
+    HEAVY,
+    LIGHT,
+    SHAPE,
+    START_S,
+    TIME,
+    channels,
+    gains,
+    parts,
+    peaks,
+    read,
+    standards,
+    traces,
+)
 from tests.formats.skyline_writer import (
     USER_SET,
     Channel,
     Group,
     build,
-    cache_bytes,
     file_of,
     message,
     write,
-    write_bytes,
     write_document,
 )
-
-TIME = 600 + 1.5 * np.arange(40)
-SHAPE = np.round(10 + 1000 * np.exp(-0.5 * ((TIME - 630) / 4) ** 2))
-LIGHT, HEAVY = "PEPC[+57.0]K/2", "PEPC[+57.0]K/2/heavy"
-START_S = 1_600_000_000
-
-
-def traces(runs=("a", "b"), analytes=(LIGHT, HEAVY, "caffeine"), **more):
-    """Every trace has its own height."""
-    keys = [(run, analyte, mz) for analyte in analytes for run in runs for mz in (200.0, 250.0)]
-    rows = [(*key[:2], f"{key[2]:.4f}", TIME, SHAPE * gain, key[2]) for gain, key in enumerate(keys, 1)]
-    return pd.DataFrame(rows, columns=["run", "analyte", "trace", "time_s", "intensity", "product_mz"]).assign(**more)
-
-
-def peaks(table, **more):
-    return table[["run", "analyte"]].drop_duplicates().assign(**{"start_s": 615.0, "end_s": 645.0} | more)
-
-
-def parts(*arguments, **keywords):
-    table = traces(*arguments, **keywords)
-    return build(table, peaks(table))
-
-
-def read(path):
-    return pa.concat_tables(iter_document(path)).to_pandas()
-
-
-def gains(table):
-    return [round(max(intensity) / SHAPE.max()) for intensity in table["intensity"]]
-
-
-def channels(gain, time_s=TIME, masses=(200.0, 250.0), **more):
-    return [Channel(mz, time_s, SHAPE * gain, **more) for mz in masses]
-
-
-def standards(path):
-    return read(path).groupby("analyte", sort=False)["internal_standard"].first().to_dict()
-
-
-def designs(path):
-    table = read(path)
-    return design_batch(read_sample_sheet(read_document_sheet(path)), table["run"].unique(), standards(path))[0]
-
-
-@pytest.fixture
-def sky(tmp_path):
-    return tmp_path / "assay.sky"
 
 
 @pytest.mark.parametrize("version", range(2, 21))
@@ -289,99 +247,6 @@ def test_an_old_document_keeps_modified_forms_apart(sky):
     assert found["precursor_mz"].unique().tolist() == [400, 407]
 
 
-def test_adducts_decoys_and_labels_have_their_own_names_and_standards(sky):
-    analytes = ["caffeine", "caffeine/heavy", "x", "x/heavy", "DECOY_PEPK/2", "PEPK/2", "PEPK/2/heavy 15N"]
-    document = parts(["a"], analytes)
-    molecules = document.root[1]
-    for precursor in molecules[1]:
-        precursor.set("ion_formula", precursor.get("ion_formula").replace("+H", "+Na"))
-    molecules[0].extend(molecules[1])
-    del molecules[1]
-    document.root.find(".//peptide_modifications").extend(
-        molecules.makeelement("internal_standard", {"name": name}) for name in ("heavy", "heavy 15N")
-    )
-    assert standards(write(sky, document)) == {
-        "caffeine": "caffeine/heavy",
-        "caffeine/heavy": "",
-        "caffeine/[M+Na]": "caffeine/[M+Na]/heavy",
-        "caffeine/[M+Na]/heavy": "",
-        "DECOY_PEPK/2": "",
-        "PEPK/2": "PEPK/2/heavy 15N",
-        "PEPK/2/heavy 15N": "",
-    }
-    assert read(sky).query("decoy")["analyte"].unique().tolist() == ["DECOY_PEPK/2"]
-    names = read_import_names(sky)
-    assert names["MoleculeName"].tolist() == ["caffeine"] * 4 + ["pep_PEPK"] * 3
-    assert names["PrecursorCharge"].tolist() == ["[M+H]", "[M3C13+H]", "[M+Na]", "[M3C13+Na]", "2", "2", "2"]
-    assert names["PrecursorIsDecoy"].tolist() == ["False"] * 4 + ["True", "False", "False"]
-
-
-@pytest.mark.parametrize(
-    ("method", "marks", "expected"),
-    [
-        ("surrogate_d3%20std?label=light", {"d3 std": "Surrogate Standard"}, "d3 std"),
-        ("global_standards", {"other": "Normalization"}, "other"),
-        ("global_standards", {"other": "Normalization", "d3 std": "Normalization"}, ""),
-        ("ratio_to_medium", {}, "caffeine/medium"),
-        ("none", {}, ""),
-    ],
-)
-def test_the_normalization_method_names_the_standard(sky, caplog, method, marks, expected):
-    document = parts(["a"], ["caffeine", "caffeine/heavy", "caffeine/medium", "d3 std", "other"])
-    for molecule in document.root.iter("molecule"):
-        molecule.set("standard_type", marks.get(molecule.get("custom_ion_name"), ""))
-    document.root.find(".//molecule").set("normalization_method", method)
-    assert standards(write(sky, document))["caffeine"] == expected
-    assert designs(sky)["caffeine"].internal_standard == expected
-    assert ("not the ratio to one measured standard" in caplog.text) == (len(marks) == 2)
-
-
-def test_the_light_form_can_be_the_standard(sky):
-    samples = pd.DataFrame({"run": ["a", "b"], "sample_type": "standard", "concentration": [1, 10]})
-    document = build(traces(analytes=[LIGHT, HEAVY]), samples=samples)
-    document.root.find(".//peptide_modifications").set("internal_standard", "light")
-    found = designs(write(sky, document))
-    assert {name: each.internal_standard for name, each in found.items()} == {HEAVY: LIGHT}
-
-
-def test_the_sheet_says_what_the_document_does(sky):
-    samples = pd.DataFrame(
-        {
-            "run": [*"abcde"],
-            "sample_type": ["standard", "standard", "qc", "solvent", None],
-            "concentration": [1, 10, 5, None, None],
-            "dilution_factor": [None, None, None, None, 4],
-            "batch": ["one", "one", "one", "two", None],
-        }
-    )
-    given = traces("abcde")
-    given["acquired_s"] = START_S - 60.0 * pd.factorize(given["run"])[0]
-    document = build(given, None, samples, {"units": "nM", "fit": "linear_through_zero", "weighting": "1/(x*x)"})
-    peptide = document.root.find(".//peptide")
-    peptide.attrib.update(concentration_multiplier="2.5", internal_standard_concentration="50")
-    SubElement(SubElement(peptide, "peptide_results"), "peptide_result", replicate="b", exclude_from_calibration="true")
-    sheet = read_document_sheet(write(sky, document))
-    assert sheet["batch"][:5].tolist() == ["one", "one", "one", "two", ""]
-    assert sheet.set_index("analyte")["internal_standard_concentration"].dropna().to_dict() == {LIGHT: 50}
-    found = designs(sky)
-    assert list(found) == [LIGHT, "caffeine"]
-    design = found[LIGHT]
-    assert design.runs.tolist() == [*"edcba"]
-    assert design.sample_type.tolist() == ["unknown", "double_blank", "qc", "standard", "standard"]
-    assert design.dilution.tolist() == [4, 1, 1, 1, 1]
-    assert design.nominal[2:].tolist() == [12.5, 25, 2.5]
-    assert (design.exclusion != "").tolist() == [False, False, False, True, False]
-    assert (design.unit, design.curve, design.weighting) == ("nM", "through_zero", "1/x2")
-    assert found["caffeine"].nominal[2:].tolist() == [5, 10, 1]
-    assert not any(found["caffeine"].exclusion)
-
-
-def test_a_sheet_has_no_order_without_times_and_warns_of_a_curve_that_we_lack(sky, caplog):
-    sheet = read_document_sheet(write_document(sky, traces(), quantification={"fit": "bilinear"}))
-    assert list(sheet) == ["run", "sample_type", "concentration", "dilution_factor", "batch"]
-    assert "regression fit 'bilinear'" in caplog.text
-
-
 def test_areas_that_are_sums_of_points_are_not_given(sky, caplog):
     document = parts()
     document.root.find(".//measured_results").attrib.clear()
@@ -419,116 +284,3 @@ def test_documents_are_known_by_content(tmp_path):
     (tmp_path / "a.csv").write_text("run,analyte\n")
     (tmp_path / "cut.zip").write_bytes(b"PK\x03\x04")
     assert not any(is_document(tmp_path / name) for name in ("a.xlsx", "a.csv", "cut.zip", "a.skyd", "none.sky", ""))
-
-
-def files_of(sky, version=18):
-    write_document(sky, traces(), peaks(traces()), version=version)
-    return sky.read_bytes(), sky.with_suffix(".skyd").read_bytes()
-
-
-def without_results(xml):
-    return xml[: xml.index(b"<measured_results")] + xml[xml.index(b"</settings_summary") :]
-
-
-@pytest.mark.parametrize("name", ["bad.sky", "bad.sky.zip"])
-@pytest.mark.parametrize(
-    ("change", "words"),
-    [
-        (lambda xml, cache: (without_results(xml), cache), "has no results.*Import > Results"),
-        (lambda xml, cache: (xml.replace(b"precursor_peak", b"other"), cache), "has no results"),
-        (lambda xml, cache: (xml, cache[:-52] + struct.pack("<i", 21) + cache[-48:]), "version 21.*File > Share"),
-        (lambda xml, cache: (xml.replace(b'"23.1"', b'"31.1"'), cache), "format 31.1.*Upgrade peakjury"),
-        (lambda xml, cache: (xml, b""), "empty chromatogram cache"),
-        (lambda xml, cache: (xml, cache[:-200]), "cut short or damaged"),
-        (lambda xml, cache: (xml[:-200], cache), "cut short or damaged"),
-        (lambda xml, cache: (xml.replace(b'<replicate name="b"', b'<replicate name="c"'), cache), "in 'PEPC.*'b'"),
-        (lambda xml, cache: (xml, cache_bytes(parts(["other"]), 18)), "none of the document's.*Re-import"),
-        (lambda xml, cache: (b"<html/>", cache), "not a Skyline document"),
-        (lambda xml, cache: (b'<!DOCTYPE a [<!ENTITY b "c">]><srm_settings/>', cache), "declares XML entities"),
-    ],
-)
-def test_a_refusal_names_the_file_and_the_cure(sky, name, change, words):
-    path = write_bytes(sky.with_name(name), *change(*files_of(sky)))
-    with pytest.raises(InputError, match=f"bad.sky.*{words}"):
-        read(path)
-
-
-def test_a_missing_or_doubled_part_is_refused(sky):
-    xml, _ = files_of(sky)
-    sky.with_suffix(".skyd").unlink()
-    with pytest.raises(InputError, match=r"assay.skyd. Put that file in the same folder"):
-        read(sky)
-    path = sky.with_suffix(".sky.zip")
-    for member, words in (("notes.txt", "no .sky file"), ("a.sky", "a.skyd.*File > Share"), ("b.sky", "several")):
-        with zipfile.ZipFile(path, "a") as archive:
-            archive.writestr(member, xml)
-        with pytest.raises(InputError, match=words):
-            read(path)
-
-
-@pytest.mark.parametrize("padded", [0, 1])
-def test_a_zip_that_unpacks_too_far_is_refused(sky, monkeypatch, padded):
-    monkeypatch.setattr(source, "FREE_BYTES", 1 << 20)
-    monkeypatch.setattr(source, "MOST_EXPANSION", 20)
-    members = list(files_of(sky))
-    members[padded] += b" " * (2 << 20)
-    with pytest.raises(InputError, match="unpacks to more than"):
-        read(write_bytes(sky.with_suffix(".sky.zip"), *members))
-
-
-def mutated(data, rng):
-    at = int(rng.integers(len(data)))
-    kind = rng.integers(4)
-    if kind == 0:
-        return data[:at]
-    if kind == 1:
-        return data[:at] + data[at + int(rng.integers(1, 20)) :]
-    new = rng.bytes(1) if kind == 2 else [b"\xff\xff\xff\x7f", b"\xff" * 4, bytes(4)][rng.integers(3)]
-    return data[:at] + new + data[at + len(new) :]
-
-
-def contents(path):
-    return {row[:3]: (row[3].tobytes(), row[4].tobytes()) for row in read(path).itertuples(index=False, name=None)}
-
-
-@pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize(("version", "damaged"), [(3, "a.skyd"), (9, "a.skyd"), (18, "a.skyd"), (18, "a.sky.zip")])
-def test_a_damaged_cache_or_zip_is_refused_or_gives_right_traces(tmp_path, caplog, version, damaged):
-    path = write_document(tmp_path / damaged.removesuffix("d"), traces(), peaks(traces()), version=version)
-    sound = (tmp_path / damaged).read_bytes()
-    right = contents(path)
-    rng = np.random.default_rng(version)
-    refused = 0
-    for _ in range(150):
-        (tmp_path / damaged).write_bytes(mutated(sound, rng))
-        caplog.clear()
-        try:
-            found = contents(path)
-        except InputError as error:
-            assert "a.sky" in str(error)
-            refused += 1
-            continue
-        assert found.items() <= right.items()
-        assert found == right or any(record.levelno == logging.WARNING for record in caplog.records)
-    assert 50 < refused < 150
-
-
-@pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("compact", [False, True])
-def test_damaged_xml_is_refused_or_gives_only_points_that_were_measured(sky, compact):
-    """XML has no checksum, so a changed name or number is simply another document."""
-    sound = write_document(sky, traces(), peaks(traces()), compact=compact).read_bytes()
-    measured = set(contents(sky).values())
-    rng = np.random.default_rng(0)
-    refused = 0
-    for _ in range(150):
-        sky.write_bytes(mutated(sound, rng))
-        outline.forget_outlines()
-        try:
-            assert set(contents(sky).values()) <= measured
-            assert len(read_stored_peaks(sky)) == len(read_import_names(sky))
-            assert len(read_document_sheet(sky)) >= 1
-        except InputError as error:
-            assert "assay.sky" in str(error)
-            refused += 1
-    assert 50 < refused < 150
