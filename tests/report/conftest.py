@@ -8,7 +8,7 @@ import pytest
 @pytest.fixture
 def visit(browser):
     """Open a file in a fresh profile. A script error, a dialog or any request beyond the file fails the test."""
-    context = browser.new_context(viewport={"width": 1400, "height": 850})
+    context = browser.new_context()
     context.set_default_timeout(60_000)
     page, faults = context.new_page(), []
     page.on("pageerror", lambda error: faults.append(error.stack))
@@ -16,7 +16,8 @@ def visit(browser):
     page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.accept()))
     page.on("request", lambda sent: sent.url.startswith(("file:", "blob:", "data:")) or faults.append(sent.url))
 
-    def go(path):
+    def go(path, height=850):
+        page.set_viewport_size({"width": 1400, "height": height})
         page.goto(Path(path).resolve().as_uri())
         return page
 

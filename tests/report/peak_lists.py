@@ -52,11 +52,12 @@ def rows(page, state="tr"):
 
 
 def shown_table(page):
-    """The peaks that stand, as numbers."""
-    cells = [row.split("\t") for row in rows(page, ".pick, .doubtful, .added").all_inner_texts()]
-    return pd.DataFrame(cells, columns=page.locator("#table th").all_inner_texts()).apply(
-        pd.to_numeric, errors="coerce"
+    """The peaks that stand, as numbers. One script finds and reads the rows, so that none is replaced in between."""
+    headings, *cells = page.evaluate(
+        """[...document.querySelectorAll('#table :is(thead tr, tr.pick, tr.doubtful, tr.added)')]
+            .map((row) => [...row.cells].map((cell) => cell.textContent))"""
     )
+    return pd.DataFrame(cells, columns=headings).apply(pd.to_numeric, errors="coerce")
 
 
 def assert_same_table(page, picks):

@@ -16,9 +16,7 @@ def run(tmp_path_factory):
 
 @pytest.fixture
 def page(visit, run, tmp_path):
-    page = visit(review(run, pick(run, all_peaks=True), tmp_path / "page.html"))
-    page.set_viewport_size({"width": 1400, "height": 1000})
-    return page
+    return visit(review(run, pick(run, all_peaks=True), tmp_path / "page.html"), height=1000)
 
 
 @pytest.fixture
@@ -43,6 +41,13 @@ def test_the_table_is_that_of_the_picks_in_the_unit_of_the_file(page, run):
     assert_same_table(page, pick(run, all_peaks=True))
     page.select_option("#unit", "s")
     assert shown_table(page)["Time (s)"][0] == pytest.approx(60, abs=0.1)
+
+
+def test_rows_stay_in_place_when_the_window_changes_size(page):
+    row = rows(page).first.element_handle()
+    page.set_viewport_size({"width": 1300, "height": 900})
+    page.evaluate("new Promise((drawn) => requestAnimationFrame(() => requestAnimationFrame(drawn)))")
+    assert row.evaluate("(row) => row.isConnected")
 
 
 @pytest.mark.parametrize(

@@ -41,6 +41,7 @@ const holder = byId("table");
 let peaks = [];
 /** @type {Map<Peak, Figures>} */
 let figures = new Map();
+let drawnRange = [0, 0];
 
 /** @param {Peak} peak */
 function rowOf(peak) {
@@ -58,9 +59,15 @@ function rowOf(peak) {
   return el("tr", { className, title: state, onclick }, ...cells.map((cell) => el("td", {}, cell)));
 }
 
-function drawRows() {
+function rangeInSight() {
   const first = clamp(Math.floor(holder.scrollTop / ROW_HEIGHT) - SPARE_ROWS, 0, Math.max(peaks.length - 1, 0));
-  const inSight = peaks.slice(first, first + Math.ceil(holder.clientHeight / ROW_HEIGHT) + 2 * SPARE_ROWS);
+  const count = Math.ceil(holder.clientHeight / ROW_HEIGHT) + 2 * SPARE_ROWS;
+  return [first, Math.min(first + count, peaks.length)];
+}
+
+function drawRows() {
+  drawnRange = rangeInSight();
+  const [first, end] = drawnRange;
   const spacer = (/** @type {number} */ rows) => {
     const cell = el("td", {});
     cell.style.height = `${rows * ROW_HEIGHT}px`;
@@ -68,7 +75,12 @@ function drawRows() {
   };
   holder
     .querySelector("tbody")
-    ?.replaceChildren(spacer(first), ...inSight.map(rowOf), spacer(peaks.length - first - inSight.length));
+    ?.replaceChildren(spacer(first), ...peaks.slice(first, end).map(rowOf), spacer(peaks.length - end));
+}
+
+/** A row that is replaced while the mouse button is down loses the click, so the same rows are left in place. */
+function followView() {
+  if (String(rangeInSight()) !== String(drawnRange)) drawRows();
 }
 
 export function showTable() {
@@ -91,6 +103,6 @@ export function showTable() {
     holder.scrollTop = clamp(holder.scrollTop, top + 2.5 * ROW_HEIGHT - holder.clientHeight, top);
     drawRows();
   });
-  holder.onscroll = drawRows;
-  new ResizeObserver(drawRows).observe(holder);
+  holder.onscroll = followView;
+  new ResizeObserver(followView).observe(holder);
 }
