@@ -217,6 +217,19 @@ def test_boundaries_around_noise_in_one_run_do_not_move_the_others():
     assert set(picks["review"][2:]) == {"The peak is not where you put it in other runs"}
 
 
+@pytest.mark.parametrize(("apart", "height"), [(20, 700), (30, 200), (40, 700), (60, 200)])
+def test_the_other_runs_follow_a_decision_on_the_middle_one_of_three_isomers(apart, height):
+    traces = assay((110, 1000), (110 + apart, height), (110 + 2 * apart, 400), drifts=[0] * 4, others=0)
+    picks = pick(traces.assign(expected_rt_s=110.0), annotations=decision(apex_s=110 + apart))
+    np.testing.assert_allclose(picks["apex_s"], 110 + apart, atol=3)
+
+
+def test_a_decision_on_a_shoulder_is_followed_or_the_other_runs_are_marked():
+    traces = assay((110, 1000), (130, 200), drifts=[0] * 4, others=0, expected_rt_s=110.0)
+    picks = pick(traces, annotations=decision(apex_s=130))
+    assert (((picks["apex_s"] - 130).abs() < 3) | (picks["review"] != "")).all()
+
+
 def test_deciding_a_standard_that_elutes_early_leaves_its_analyte_sure():
     groups = [
         table(noisy(bell(time), [1], seed=2 * run + k), run=f"r{run}", analyte=name, molecule="m", expected_rt_s=150)

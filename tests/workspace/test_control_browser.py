@@ -101,16 +101,22 @@ def test_isomers_on_one_trace_move_together_or_not_at_all(page, serve, tmp_path)
     ]
     write_table(pd.concat(traces), tmp_path / "runs.parquet")
     page.goto(serve(tmp_path).address)
-    for analyte, words in (("early", "at 2.50"), ("late", "at 3.17")):
+
+    def choose(analyte, words):
         go_to(page, "a", analyte)
         page.click(f"#choices button:has-text('{words}')")
         told(page, f"Set the peak of {analyte} in a")
-        corrected = export(page)
-        page.click("#apply")
-        # First both would be on one peak. Then only the later one would follow.
-        expect(page.locator("#complaint")).to_contain_text("move together or not at all")
-        assert not moved(corrected, export(page))
-    assert corrected.query("run != 'a'").groupby("analyte")["apex_s"].max().tolist() == pytest.approx([110, 150], abs=3)
+
+    choose("early", "at 2.50")
+    corrected = export(page)
+    page.click("#apply")
+    expect(page.locator("#complaint")).to_contain_text("move together or not at all")  # both would be on one peak
+    assert not moved(corrected, export(page))
+
+    choose("late", "at 3.17")
+    apply(page)
+    results = export(page)
+    assert results["apex_s"].tolist() == pytest.approx(results["analyte"].map({"early": 150, "late": 190}), abs=3)
 
 
 def test_a_change_in_the_folder_is_told_and_wipes_nothing(page, serve, folder, isomers):

@@ -33,7 +33,7 @@ def conflicts(context: Context, winner: np.ndarray, chance: np.ndarray, unexplai
         return np.abs(apex - time) > np.maximum(FAR * scatter, SAME_PEAK * keys["width_s"])
 
     taught = np.where(context.known, retention.time, context.unconfirmed)
-    scatter = np.where(context.known, retention.scatter, retention.run_scatter)
+    scatter = retention.scatter * context.known  # an unconfirmed time was not weighed, so any other peak contradicts it
     clear = at_rows(listed.clear, winner, 0) > 0
     detected = review.is_detected(confidence, clear)
     off_method = np.abs(apex - retention.method_time) > np.maximum(_OFF_METHOD * retention.method_time, _OFF_METHOD_S)

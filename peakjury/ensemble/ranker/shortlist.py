@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from peakjury.core.columns import concatenated
-from peakjury.core.limits import CLEAR_SN, MUCH_TALLER, STRONG_SN
+from peakjury.core.limits import CLEAR_SN, MUCH_TALLER, QUANTIFIABLE_SN, STRONG_SN
 from peakjury.core.numerics.jit import kernel
 from peakjury.core.numerics.ragged import offsets_of, ragged_rows, row_of
 from peakjury.core.signals.peaks import best_rows
@@ -130,8 +130,12 @@ class Shortlist(Candidates):
         return type(self)(self.offsets + np.searchsorted(groups, np.arange(len(self.offsets))), **columns)
 
     def credible(self, trace_count: np.ndarray) -> np.ndarray:
-        """Return whether each candidate is clear and, where its group has traces enough to tell, they agree on it."""
-        return self.clear & ((trace_count[self.group] < _TELLING_TRACES) | (self.score > _CREDIBLE_SCORE))
+        """Return whether each candidate is a peak and, where its group has traces enough to tell, they agree on it.
+
+        A peak between two others has no baseline beside it, so it is not ``clear`` however strong it is.
+        """
+        is_peak = self.clear | (self.features["sn_sum"] > np.log1p(QUANTIFIABLE_SN))
+        return is_peak & ((trace_count[self.group] < _TELLING_TRACES) | (self.score > _CREDIBLE_SCORE))
 
 
 def is_clear(features: Features) -> np.ndarray:
