@@ -31,7 +31,7 @@ from peakjury.workspace.journal import Entry, write_entries
 from peakjury.workspace.messages import Setting, TableEdit
 from peakjury.workspace.revisions import Outdated
 from peakjury.workspace.sheet_file import sheet_with
-from peakjury.workspace.table_file import TableFile, as_text
+from peakjury.workspace.table_file import TableFile
 from peakjury.workspace.words import LIMIT_WORDS
 
 _LIMITS = "limits"
@@ -75,7 +75,12 @@ class Editing:
             table = self._read(role, self._as_table(source, scratch))
         described = {"file": source.name, "version": version, "inPlace": self._is_editable(source)}
         known = list(COLUMNS) if role == "samples" else []
-        return described | {"header": table.header, "rows": table.rows, "titles": table.titles, "known": known}
+        return described | {
+            "header": table.header,
+            "rows": table.below_header(),
+            "titles": table.titles,
+            "known": known,
+        }
 
     def edit_table(self, edit: TableEdit) -> None:
         """Save the cells of the sheet or the method."""
@@ -87,8 +92,7 @@ class Editing:
             raise InputError("Each row needs a cell in every column.")
         with tempfile.TemporaryDirectory() as scratch:
             old = self._read(role, self._as_table(source, scratch))
-        rows = [list(map(as_text, row)) for row in edit.rows if any(row)]
-        new = replace(old, header=list(map(as_text, edit.header)), rows=rows)
+        new = old.edited(edit.header, edit.rows)
         self._save(role, f"Edit the {ROLES[role]}", old, new, list(_changed_rows(ROLES[role], old, new)))
 
     def set_in_sheet(self, setting: Setting) -> None:
@@ -252,7 +256,9 @@ def _version(path: Path) -> str:
 
 def _changed_rows(what: str, old: TableFile, new: TableFile) -> Iterator[Entry]:
     """Yield an entry of the log for each row that differs."""
-    before, after = ([", ".join(row).rstrip(", ") for row in (table.header, *table.rows)] for table in (old, new))
+    before, after = (
+        [", ".join(row).rstrip(", ") for row in (table.header, *table.below_header())] for table in (old, new)
+    )
     for kind, old_first, old_last, new_first, new_last in SequenceMatcher(None, before, after, False).get_opcodes():
         if kind != "equal":
             rows = zip_longest(before[old_first:old_last], after[new_first:new_last], fillvalue="")

@@ -1,11 +1,11 @@
 """A sample sheet or a method as the cells that its author wrote, to be edited and written back as text."""
 
 from collections.abc import Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from peakjury.formats.io.source import read_utf8
-from peakjury.formats.tables.layout import is_remark
+from peakjury.formats.tables.layout import is_remark, is_units
 from peakjury.formats.tables.table import Names, table_cells
 from peakjury.formats.tables.writing import as_line, looks_like_formula
 
@@ -48,14 +48,27 @@ class TableFile:
                 remarks.setdefault(sum(each < line for each in lines), []).append(text[line - 1])
         return cls(header, rows, lines, separator, layout.units, text[:above], remarks)
 
+    def below_header(self) -> list[list[str]]:
+        """Return the rows to edit. The units come first, so that they stay with their columns."""
+        return [*self._units_rows(), *self.rows]
+
+    def edited(self, header: list[str], below_header: list[list[str]]) -> "TableFile":
+        """Return the file with other cells, and without its empty rows."""
+        rows = [row for row in below_header if any(row)]
+        units = rows.pop(0) if rows and is_units(rows[0]) else None
+        rows = [list(map(as_text, row)) for row in rows]
+        return replace(self, header=list(map(as_text, header)), units=units, rows=rows)
+
     def content(self) -> bytes:
         """Return the text of the file."""
-        units = [(self.units + [""] * len(self.header))[: len(self.header)]] if self.units else []
-        lines = [*self.titles, *(self._line(row) for row in [self.header, *units] if any(row))]
+        lines = [*self.titles, *(self._line(row) for row in [self.header, *self._units_rows()] if any(row))]
         for at in range(max([len(self.rows), *self.remarks]) + 1):
             lines += self.remarks.get(at, [])
             lines += map(self._line, self.rows[at : at + 1])
         return "".join(line + _END for line in lines).encode("utf-8-sig")
+
+    def _units_rows(self) -> list[list[str]]:
+        return [(self.units + [""] * len(self.header))[: len(self.header)]] if self.units else []
 
     def _line(self, row: list[str]) -> str:
         return as_line(row, self.separator, _END).removesuffix(_END)

@@ -209,8 +209,10 @@ def test_the_sheet_is_written_and_filled_in_on_the_page(page, serve, folder, iso
     whole = "run\tlevel\tsample_type\n" + "".join(f"{run}\t\tunknown\n" for run in filter(None, runs[::-1]))
     header.first.evaluate(paste, whole)
     expect(header).to_have_count(3)
+    page.locator("#samples [title='Remove this column']").nth(1).dblclick()
     page.click("#samples .save")
     expect(page.locator("#tab-samples")).to_have_text("Samples")
+    assert list(pd.read_csv(folder / "samples.csv")) == ["run", "sample_type"]
     expect(page.locator("#samples tbody tr")).to_have_count(whole.count("\n") - 1)
 
 

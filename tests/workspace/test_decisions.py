@@ -243,6 +243,22 @@ def test_a_decision_that_makes_no_sense_is_refused_and_not_saved(tab, folder, re
     assert sorted(path.name for path in folder.iterdir()) == [".peakjury", "runs.parquet", "samples.csv"]
 
 
+def test_a_row_of_units_is_edited_with_its_columns(tmp_path, serve, new_tab):
+    method = lab.lab_folder(tmp_path) / "method.csv"
+    lines = ["note,analyte,RT,precursor_mz,product_mz", "-,,(min),,", "old,muro,6.9,391.28,391.27"]
+    method.write_text("\n".join(lines) + "\n")
+    tab = new_tab(serve(tmp_path)).load()
+    table = tab.ask("table", role="transitions")
+    edit = {"role": "transitions", "version": table["version"]}
+    tab.ask("edit", **edit, header=table["header"][1:], rows=[row[1:] for row in table["rows"]])
+    assert method.read_text("utf-8-sig").splitlines() == [line.partition(",")[2] for line in lines]
+
+    tab.load()
+    edit["version"] = tab.ask("table", role="transitions")["version"]
+    tab.ask("edit", **edit, header=table["header"][1:], rows=[["muro", "414", "391.28", "391.27"]])
+    assert "min" not in method.read_text("utf-8-sig")
+
+
 def test_a_method_is_edited_and_the_edit_undone(tmp_path, serve, new_tab, refused):
     method = lab.lab_folder(tmp_path) / "method.csv"
     before = method.read_bytes()

@@ -115,7 +115,7 @@ def find_layout(rows: Sequence[Row], known: Collection[str], header: bool | None
     above: list[int] = []
     for at in reversed([at for at in body if at < first]):
         row = rows[at]
-        if not (used - 1 <= len(row) and _used(row) <= width and (2 * sum(map(bool, row)) >= used or _is_units(row))):
+        if not (used - 1 <= len(row) and _used(row) <= width and (2 * sum(map(bool, row)) >= used or is_units(row))):
             break
         if len(row) < used and (used < 3 or above):
             break
@@ -123,7 +123,7 @@ def find_layout(rows: Sequence[Row], known: Collection[str], header: bool | None
     named = [at for at in above if words(rows[at]) == len(numeric) or len(rows[at]) < used]
     named = [at for at in named if _used(rows[at]) > 1 or used == 1]
     partly = [at for at in reversed(above) if words(rows[at]) and not is_number(rows[at][0]) and _used(rows[at]) > 1]
-    choices = [at for at in named if not _is_units(rows[at])] or partly
+    choices = [at for at in named if not is_units(rows[at])] or partly
     if choices and header is not False:
         choices = _names_above_classes(rows, choices[0], above) + choices
         return _below(rows, choices[0], width, used)
@@ -157,7 +157,8 @@ def _all_numbers(row: Row) -> bool:
     return is_number(row[0]) and all(is_number(cell) or cell.lower() in MISSING for cell in row)
 
 
-def _is_units(row: Row) -> bool:
+def is_units(row: Row) -> bool:
+    """Say whether a row holds nothing but units, as one below a header may."""
     return any(row) and all(_UNITS.fullmatch(cell) for cell in row)
 
 
@@ -167,7 +168,7 @@ def _below(rows: Sequence[Row], at: int, width: int, used: int = 0) -> Layout:
     if len(names) == used - 1:  # R writes no name above its row names
         names.insert(0, "")
     names = (names + [""] * width)[:width]
-    if at + 1 < len(rows) and _is_units(rows[at + 1]):
+    if at + 1 < len(rows) and is_units(rows[at + 1]):
         return Layout(names, at + 2, width, list(rows[at + 1]))
     return Layout(names, at + 1, width)
 

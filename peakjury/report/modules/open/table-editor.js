@@ -163,18 +163,28 @@ export class TableEditor {
     if (row) return el("td", {}, input);
     input.setAttribute("list", `${this.#role}-columns`);
     input.style.minWidth = `${Math.min(Math.max(8, ...this.#cells.map((cells) => cells[column].length)), 40) + 6}ch`;
-    return el("th", {}, input);
+    const remover = this.#remover("column", () => this.#cells.forEach((cells) => cells.splice(column, 1)));
+    return el("th", {}, el("div", { className: "heading" }, input, remover));
+  }
+
+  /**
+   * @param {"row" | "column"} what
+   * @param {() => unknown} remove
+   */
+  #remover(what, remove) {
+    const onclick = (/** @type {MouseEvent} */ { detail }) => {
+      if (detail > 1) return; // the second click of a double click would remove the neighbour
+      remove();
+      this.#mark(true);
+      this.#draw();
+    };
+    return el("button", { title: `Remove this ${what}`, tabIndex: -1, onclick }, "✕");
   }
 
   /** @param {number} row */
   #line(row) {
-    const onclick = () => {
-      this.#cells.splice(row, 1);
-      this.#mark(true);
-      this.#draw();
-    };
-    const remove = row ? el("td", {}, el("button", { title: "Remove this row", tabIndex: -1, onclick }, "✕")) : el("th", {});
-    return el("tr", {}, ...this.#cells[row].map((_, column) => this.#cell(row, column)), remove);
+    const last = row ? el("td", {}, this.#remover("row", () => this.#cells.splice(row, 1))) : el("th", {});
+    return el("tr", {}, ...this.#cells[row].map((_, column) => this.#cell(row, column)), last);
   }
 
   #draw() {
