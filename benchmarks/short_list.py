@@ -179,7 +179,7 @@ def main():
     parser.add_argument("data")
     parser.add_argument("--transitions")
     parser.add_argument("--samples")
-    parser.add_argument("--seeds", type=int, nargs="+", default=range(100, 110))
+    parser.add_argument("--seeds", type=int, nargs="+", default=range(200, 210))
     given = parser.parse_args()
     sheet = given.samples
     traces = read_traces(given.data, options=ReadOptions(transitions=given.transitions)).reset_index(drop=True)

@@ -8,7 +8,8 @@ from peakjury.core.limits import AREA_TOLERANCE, QUANTIFIABLE_SN, STRONG_SN
 from peakjury.ensemble.locked import opinion
 from peakjury.ensemble.metamodel import review
 from peakjury.quantitation.design import Design
-from peakjury.workspace.outliers import FAR_OFF, Columns, Peers, if_rare, off_replicates, vanished
+from peakjury.workspace import outliers
+from peakjury.workspace.outliers import FAR_OFF, Columns, Peers, if_rare
 
 
 class Cause(NamedTuple):
@@ -23,12 +24,14 @@ MISSING_STANDARD = "The internal standard is missing, so its analytes have no re
 ODD_STANDARD = "The internal standard's area is far from its usual one"
 UNSOUND_STANDARD = "The internal standard is not detected, cut short or saturated"
 FAILING_CURVE = "The calibration curve fails, so this may be the wrong peak"
+CONSTANT = "The area is much the same in all standards, so there is no calibration curve"
 OFF_REPLICATES = "The result is far from those of the QC's other injections"
 OFF_NOMINAL = "The concentration is far from the nominal one"
 ION_RATIO = "The ion ratio is outside the limits"
 OTHER_WIDTH = "The peak is wider than in the other runs"
 OTHER_TIME = "The peak is earlier or later than in the other runs"
 VANISHED = "There is next to no peak here, but a strong one in the other runs"
+UNDETECTED = "Not detected in spite of a strong signal, while most other samples have the peak"
 ISOMER_VANISHED = "An isomer on this trace has lost its peak, so this may be that isomer"
 IN_BLANK = "The blank holds too much of the analyte"
 OTHER_STORED_PEAK = "The Skyline document has another peak"
@@ -49,12 +52,14 @@ CAUSES = {
     NONE_STORED: Cause(_EITHER, 6),
     OTHER_STORED_AREA: Cause(_EITHER, 6),
     FAILING_CURVE: Cause("If another peak is right, choose it and apply it to the other runs.", 8),
+    CONSTANT: Cause("If it is an internal standard that no analyte uses, accept it. If not, look for another peak.", 3),
     OFF_NOMINAL: Cause("If the peak is right, accept it. You can also exclude the run, with a reason.", 4),
     OFF_REPLICATES: Cause("Compare its peak, and its internal standard's, with theirs.", 7),
     ION_RATIO: Cause("Another compound may add to one of the transitions.", 8),
     OTHER_WIDTH: Cause("It may be merged with a neighbour, or be another compound.", 8),
     OTHER_TIME: Cause("It may be an isomer or another compound.", 7),
     VANISHED: Cause("The peak may have moved out of its retention window.", 4),
+    UNDETECTED: Cause("The peak may be cut off, or merged with a neighbour. If it is there, draw it.", 5),
     ISOMER_VANISHED: Cause("The peaks may have shifted. Zoom out, and compare with a standard.", 8),
     IN_BLANK: Cause("Check whether this is the analyte's peak: contamination or carry-over.", 3),
     review.ENDS_EARLY: Cause("If the injection failed, exclude the run.", 9),
@@ -103,20 +108,25 @@ def reasons_of_analyte(picks: Columns, results: Columns, design: Design, misfit:
     in_range = ~weak & ~_flagged(flags, "above_range", "no_range")
     overloaded = design.counts_as("standard") & _flagged(flags, "above_range", "saturated")
     peers = Peers(picks, design, strong & ~weak & ~overloaded, doubted=~(bias <= AREA_TOLERANCE))
+    failing = _highest_standard(picks, design) & misfit
+    constant = misfit and outliers.is_constant(picks, design)
+    vanished = counts & outliers.vanished(picks, design, strong)
     found = {
-        FAILING_CURVE: _highest_standard(picks, design) & misfit,
+        FAILING_CURVE: failing & (not constant),
+        CONSTANT: failing & constant,
         ION_RATIO: _off_ion_ratio(picks, results, peers),
         OTHER_WIDTH: peers.wider(picks["width_s"], picks["end_s"] - picks["start_s"]),
         OTHER_TIME: peers.shifted(results["shift_s"]),
-        OFF_REPLICATES: off_replicates(results["response"], design, strong),
-        VANISHED: counts & vanished(picks, design, strong),
+        OFF_REPLICATES: outliers.off_replicates(results["response"], design, strong),
+        VANISHED: vanished,
+        UNDETECTED: outliers.undetected(picks, design, strong) & ~vanished,
         OFF_NOMINAL: if_rare(counts & (bias > FAR_OFF) & in_range & (not misfit)),
-        IN_BLANK: _worst_blank(picks, flags, design),
+        IN_BLANK: _worst_blank(picks, flags, design) & (not constant),
     }
     reasons, urgency = most_urgent(np.where(counts, results["review"], ""), found)
     # A standard that is accurate, or that the curve has left out, harms no sample's result.
     harmless = weak | design.counts_as("standard")
-    return reasons, urgency * np.where(harmless & ~found[VANISHED] & ~found[FAILING_CURVE], _WEAK_URGENCY, 1)
+    return reasons, urgency * np.where(harmless & ~vanished & ~failing, _WEAK_URGENCY, 1)
 
 
 def reasons_of_standard(picks: Columns, flags: np.ndarray, design: Design) -> tuple[np.ndarray, np.ndarray]:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from peakjury.core.limits import AREA_TOLERANCE
+from peakjury.core.limits import AREA_TOLERANCE, MUCH_TALLER
 from peakjury.quantitation.design import Design
 
 FAR_OFF = 0.3
@@ -24,6 +24,8 @@ _RARE_SHARE = 0.1
 _MOST = 0.75
 _VANISHED_SHARE = 0.1
 """Of the area that three in four samples exceed."""
+_WIDE_RANGE = 10
+"""The highest level over the lowest."""
 _FEWEST_ANALYTES = 10
 """From which a run's own width is told."""
 
@@ -117,6 +119,25 @@ def vanished(picks: Columns, design: Design, strong: np.ndarray) -> np.ndarray:
         return np.zeros(len(samples), bool)
     small = picks["net_area"] < _VANISHED_SHARE * np.quantile(picks["net_area"][samples], 1 - _MOST)
     return if_rare(samples & small & (picks["detected"] != 1))
+
+
+def undetected(picks: Columns, design: Design, strong: np.ndarray) -> np.ndarray:
+    """Mark the samples and QCs with a strong signal that is not detected, where three in four are detected."""
+    samples = design.counts_as("unknown", "qc") & ~np.isnan(picks["net_area"])
+    detected = picks["detected"] == 1
+    if samples.sum() < _FEWEST_PEERS or detected[samples].mean() < _MOST:
+        return np.zeros(len(samples), bool)
+    return samples & strong & ~detected
+
+
+def is_constant(picks: Columns, design: Design) -> bool:
+    """Say whether the standards have much the same area, although their levels differ widely."""
+    standards = design.counts_as("standard") & (design.nominal > 0) & ~np.isnan(picks["net_area"])
+    if not standards.any():
+        return False
+    areas = picks["net_area"][standards]
+    levels = (design.nominal / design.dilution)[standards]
+    return bool(areas.max() < MUCH_TALLER * areas.min() and levels.max() >= _WIDE_RANGE * levels.min())
 
 
 def _spread(values: np.ndarray) -> float:

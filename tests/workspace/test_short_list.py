@@ -6,8 +6,9 @@ import pytest
 
 from peakjury import quantify, simulate_batch
 from peakjury.formats.tables.table import write_table
+from peakjury.quantitation.design import design_batch
 from peakjury.simulate.batches import Fault
-from peakjury.workspace import causes
+from peakjury.workspace import causes, outliers
 from tests.signals import bell, noisy, table
 
 
@@ -99,3 +100,19 @@ def test_the_isomer_of_a_vanished_peak_is_listed_unless_its_run_is_excluded(list
     rows = listed(pd.concat(traces), pd.DataFrame(samples))
     assert ("early", causes.VANISHED, ["run3"]) in rows
     assert [row[1:] for row in rows if row[0] == "late"] == ([] if excluded else [(causes.ISOMER_VANISHED, ["run3"])])
+
+
+@pytest.mark.parametrize(("lost", "marked"), [(2, [0, 1]), (6, [])])
+def test_a_strong_signal_that_is_not_detected_stands_out_where_most_samples_have_the_peak(lost, marked):
+    runs = [f"run{number}" for number in range(12)]
+    design = design_batch(None, runs, {"a": ""})[0]["a"]
+    picks = {"net_area": np.full(12, 1000.0), "detected": np.arange(12) >= lost}
+    assert np.flatnonzero(outliers.undetected(picks, design, np.full(12, True))).tolist() == marked
+
+
+def test_an_internal_standard_that_no_analyte_uses_is_not_called_a_wrong_peak(listed):
+    batch = simulate_batch(analytes=1)
+    heavy = batch.traces.query("analyte == 'compound01/heavy'")
+    spare = heavy[["run", "trace", "time_s", "intensity"]].assign(analyte="spare", molecule="spare")
+    rows = listed(pd.concat([batch.traces, spare]), batch.samples.assign(analyte=""))
+    assert rows == [("spare", causes.CONSTANT, ["cal_8"])]
