@@ -28,6 +28,17 @@ def test_negative_dips_beside_the_peaks_change_no_area_and_add_no_peak(apart_s):
     assert table["net_area"].to_numpy() == pytest.approx(AREAS, rel=0.05)
 
 
+@pytest.mark.parametrize("shoulders_s", [(205,), (206, 209), (207, 212)])
+def test_no_area_is_left_out_between_a_tailing_peak_and_its_shoulders(shoulders_s):
+    time = np.arange(0, 400, 0.05)
+    signal = np.random.default_rng(0).normal(100, 1, len(time)) + 1e5 * stats.exponnorm.pdf(time, 4, 200, 1)
+    signal += sum(1e4 * stats.norm.pdf(time, at, 1) for at in (50, 110, 290, 350))
+    signal += sum(3e3 * stats.norm.pdf(time, at, 0.7) for at in shoulders_s)
+    cluster = pick(run().assign(time_s=[time], intensity=[signal]), all_peaks=True).query("190 < apex_s < 250")
+    assert len(cluster) == 1 + len(shoulders_s)
+    assert cluster["net_area"].sum() == pytest.approx(1e5 + 3e3 * len(shoulders_s), rel=0.01)
+
+
 def test_small_peaks_among_the_dips_of_a_real_injection_have_the_area_above_zero(data):
     table = pick(data / "formats" / "andi" / "VARIAN1.CDF", all_peaks=True)
     for time, area in ((83.2, 0.0068), (94.8, 0.0028), (100.7, 0.0008)):

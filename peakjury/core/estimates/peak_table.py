@@ -67,7 +67,8 @@ def baseline_noise(trace: Spectrum, width: float) -> float:
 def settle_boundaries(profile: Profile, picks: pd.DataFrame) -> pd.DataFrame:
     """Return the picks with each apex on its top, and each end at the baseline, a dip, or the valley to the next pick.
 
-    A shoulder has no valley, and is parted from its neighbour where the two were found to cross.
+    A shoulder has no valley, and is parted from its neighbour where the two were found to cross. Close neighbours
+    with no baseline between them meet, so that no area is left out.
     """
     if picks.empty:
         return picks
@@ -85,16 +86,23 @@ def settle_boundaries(profile: Profile, picks: pd.DataFrame) -> pd.DataFrame:
     limits.append(len(profile.axis) - 1.0)
     dips = np.concatenate([[-np.inf], profile.dips, [np.inf]])
     next_dip = np.searchsorted(dips, apex)
+    floor = np.zeros(len(apex))
     for peak, stretch in enumerate(stretches):
         net = nets[stretch]
         noise = float(np.sqrt(profile.variance[top[peak]] / stretch))
         level = max(_FOOT * net[top[peak]], min(0.3 * noise, 0.05 * net[top[peak]]))
+        floor[peak] = max(level, 3 * noise)
         reach = _LONGEST_TAIL * max(width[peak], 1.0)
         first = descend(net, int(start[peak] + 0.5 * (apex[peak] - start[peak])), -1, level, 3 * noise)
         last = descend(net, int(np.ceil(end[peak] - 0.5 * (end[peak] - apex[peak]))), 1, level, 3 * noise)
         start[peak] = min(max(first, limits[peak], apex[peak] - reach, dips[next_dip[peak] - 1]), apex[peak])
         end[peak] = max(min(last, limits[peak + 1], apex[peak] + reach, dips[next_dip[peak]]), apex[peak])
         apex[peak] = np.clip(_top_near(net, apex[peak], width[peak]), start[peak], end[peak])
+    for left in np.flatnonzero(end[:-1] < start[1:]):
+        pair = slice(left, left + 2)
+        gap = nets[stretches[pair].max()][int(end[left]) : int(np.ceil(start[left + 1])) + 1]
+        if gap.min() > floor[pair].max() and start[left + 1] - end[left] < (end - start)[pair].min():
+            end[left] = start[left + 1] = limits[left + 1]
     back = np.argsort(order)
     apex, start, end = (
         np.interp(part[back], np.arange(len(profile.axis)), profile.axis) for part in (apex, start, end)
