@@ -4,8 +4,9 @@ from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from peakjury.core.errors import InputError
 from peakjury.formats.io.source import read_utf8
-from peakjury.formats.tables.layout import is_remark, is_units
+from peakjury.formats.tables.layout import is_remark, is_units, split
 from peakjury.formats.tables.table import Names, table_cells
 from peakjury.formats.tables.writing import as_line, looks_like_formula
 
@@ -56,6 +57,8 @@ class TableFile:
         """Return the file with other cells, and without its empty rows."""
         rows = [row for row in below_header if any(row)]
         units = rows.pop(0) if rows and is_units(rows[0]) else None
+        if self.units and rows and not units:
+            _refuse_spoiled_units(rows[0])
         rows = [list(map(as_text, row)) for row in rows]
         return replace(self, header=list(map(as_text, header)), units=units, rows=rows)
 
@@ -63,15 +66,26 @@ class TableFile:
         """Return the text of the file."""
         lines = [*self.titles, *(self._line(row) for row in [self.header, *self._units_rows()] if any(row))]
         for at in range(max([len(self.rows), *self.remarks]) + 1):
-            lines += self.remarks.get(at, [])
+            lines += map(self._as_remark, self.remarks.get(at, []))
             lines += map(self._line, self.rows[at : at + 1])
         return "".join(line + _END for line in lines).encode("utf-8-sig")
+
+    def _as_remark(self, line: str) -> str:
+        """A comment with as many cells as the table has columns would be read as a row."""
+        return line + self.separator * (len(split(line, self.separator)) == len(self.header))
 
     def _units_rows(self) -> list[list[str]]:
         return [(self.units + [""] * len(self.header))[: len(self.header)]] if self.units else []
 
     def _line(self, row: list[str]) -> str:
         return as_line(row, self.separator, _END).removesuffix(_END)
+
+
+def _refuse_spoiled_units(row: list[str]) -> None:
+    """Refuse a row of units in which some cell is none, since it would be read as data."""
+    others = [cell for cell in row if cell and not is_units([cell])]
+    if 2 * len(others) <= sum(cell not in ("", "-") for cell in row):
+        raise InputError(f"The first row holds the units. Write {others[0]!r} there in brackets, or leave it out.")
 
 
 def as_text(cell: str) -> str:

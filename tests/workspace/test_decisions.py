@@ -243,13 +243,15 @@ def test_a_decision_that_makes_no_sense_is_refused_and_not_saved(tab, folder, re
     assert sorted(path.name for path in folder.iterdir()) == [".peakjury", "runs.parquet", "samples.csv"]
 
 
-def test_a_row_of_units_is_edited_with_its_columns(tmp_path, serve, new_tab):
+def test_a_row_of_units_is_edited_with_its_columns(tmp_path, serve, new_tab, refused):
     method = lab.lab_folder(tmp_path) / "method.csv"
     lines = ["note,analyte,RT,precursor_mz,product_mz", "-,,(min),,", "old,muro,6.9,391.28,391.27"]
     method.write_text("\n".join(lines) + "\n")
     tab = new_tab(serve(tmp_path)).load()
     table = tab.ask("table", role="transitions")
     edit = {"role": "transitions", "version": table["version"]}
+    with refused("400: The first row holds the units. Write 'Thomson' there in brackets"):
+        tab.ask("edit", **edit, header=table["header"], rows=[["-", "", "(min)", "Thomson", ""], table["rows"][1]])
     tab.ask("edit", **edit, header=table["header"][1:], rows=[row[1:] for row in table["rows"]])
     assert method.read_text("utf-8-sig").splitlines() == [line.partition(",")[2] for line in lines]
 
@@ -257,6 +259,17 @@ def test_a_row_of_units_is_edited_with_its_columns(tmp_path, serve, new_tab):
     edit["version"] = tab.ask("table", role="transitions")["version"]
     tab.ask("edit", **edit, header=table["header"][1:], rows=[["muro", "414", "391.28", "391.27"]])
     assert "min" not in method.read_text("utf-8-sig")
+
+
+def test_a_comment_stays_one_when_the_table_gets_as_many_columns_as_it_has_cells(tmp_path, serve, new_tab):
+    lines = ["analyte,RT (min),precursor_mz,product_mz,note", "muro,6.9,391.28,391.27,", "#cheno,10.07,391.28,391.27"]
+    (lab.lab_folder(tmp_path) / "method.csv").write_text("\n".join(lines) + "\n")
+    tab = new_tab(serve(tmp_path)).load()
+    table = tab.ask("table", role="transitions")
+    narrower = {"header": table["header"][:-1], "rows": [row[:-1] for row in table["rows"]]}
+    tab.ask("edit", role="transitions", version=table["version"], **narrower)
+    assert tab.load().data["analytes"] == ["muro"]
+    assert lines[-1] in (tmp_path / "method.csv").read_text("utf-8-sig")
 
 
 def test_a_method_is_edited_and_the_edit_undone(tmp_path, serve, new_tab, refused):
