@@ -39,6 +39,14 @@ def test_no_area_is_left_out_between_a_tailing_peak_and_its_shoulders(shoulders_
     assert cluster["net_area"].sum() == pytest.approx(1e5 + 3e3 * len(shoulders_s), rel=0.01)
 
 
+def test_the_tail_before_a_small_shoulder_stays_with_its_own_peak():
+    time = np.arange(0, 400, 0.1)
+    signal = np.random.default_rng(0).normal(100, 1, len(time)) + 1e5 * stats.exponnorm.pdf(time, 3, 200, 1)
+    signal += 500 * stats.norm.pdf(time, 214, 1) + sum(1e4 * stats.norm.pdf(time, at, 1) for at in (50, 110, 330, 370))
+    cluster = pick(run().assign(time_s=[time], intensity=[signal]), all_peaks=True).query("190 < apex_s < 250")
+    assert cluster["net_area"].iloc[0] == pytest.approx(1e5, rel=0.03)
+
+
 def test_small_peaks_among_the_dips_of_a_real_injection_have_the_area_above_zero(data):
     table = pick(data / "formats" / "andi" / "VARIAN1.CDF", all_peaks=True)
     for time, area in ((83.2, 0.0068), (94.8, 0.0028), (100.7, 0.0008)):

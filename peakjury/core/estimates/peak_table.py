@@ -68,7 +68,7 @@ def settle_boundaries(profile: Profile, picks: pd.DataFrame) -> pd.DataFrame:
     """Return the picks with each apex on its top, and each end at the baseline, a dip, or the valley to the next pick.
 
     A shoulder has no valley, and is parted from its neighbour where the two were found to cross. Close neighbours
-    with no baseline between them meet, so that no area is left out.
+    with no baseline between them meet at the lowest point, so that no area is left out.
     """
     if picks.empty:
         return picks
@@ -100,9 +100,10 @@ def settle_boundaries(profile: Profile, picks: pd.DataFrame) -> pd.DataFrame:
         apex[peak] = np.clip(_top_near(net, apex[peak], width[peak]), start[peak], end[peak])
     for left in np.flatnonzero(end[:-1] < start[1:]):
         pair = slice(left, left + 2)
-        gap = nets[stretches[pair].max()][int(end[left]) : int(np.ceil(start[left + 1])) + 1]
+        points = np.arange(int(end[left]), int(np.ceil(start[left + 1])) + 1)
+        gap = nets[stretches[pair].max()][points]
         if gap.min() > floor[pair].max() and start[left + 1] - end[left] < (end - start)[pair].min():
-            end[left] = start[left + 1] = limits[left + 1]
+            end[left] = start[left + 1] = np.clip(points[gap.argmin()], end[left], start[left + 1])
     back = np.argsort(order)
     apex, start, end = (
         np.interp(part[back], np.arange(len(profile.axis)), profile.axis) for part in (apex, start, end)
