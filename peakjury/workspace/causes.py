@@ -24,7 +24,7 @@ MISSING_STANDARD = "The internal standard is missing, so its analytes have no re
 ODD_STANDARD = "The internal standard's area is far from its usual one"
 UNSOUND_STANDARD = "The internal standard is not detected, cut short or saturated"
 FAILING_CURVE = "The calibration curve fails, so this may be the wrong peak"
-CONSTANT = "The area is much the same in all standards, so there is no calibration curve"
+CONSTANT = "The calibration curve fails, since the area is much the same in all standards"
 OFF_REPLICATES = "The result is far from those of the QC's other injections"
 OFF_NOMINAL = "The concentration is far from the nominal one"
 ION_RATIO = "The ion ratio is outside the limits"
@@ -42,6 +42,7 @@ NONE_STORED = "The Skyline document has no peak here"
 _COMPARE = "Compare its time and shape with a standard."
 _BOUNDARIES = "Drag a boundary if it is wrong."
 _EITHER = "Accept what is shown, or keep Skyline's."
+_OTHER_PEAK = "If another peak is right, choose it and apply it to the other runs."
 _RERUN = "The area is too small, and no boundary can correct that."
 CAUSES = {
     MISSING_STANDARD: Cause("If it was not added, exclude the run. If its peak is there, choose it.", 10),
@@ -51,8 +52,8 @@ CAUSES = {
     ONLY_STORED: Cause(_EITHER, 4),
     NONE_STORED: Cause(_EITHER, 6),
     OTHER_STORED_AREA: Cause(_EITHER, 6),
-    FAILING_CURVE: Cause("If another peak is right, choose it and apply it to the other runs.", 8),
-    CONSTANT: Cause("If it is an internal standard that no analyte uses, accept it. If not, look for another peak.", 3),
+    FAILING_CURVE: Cause(_OTHER_PEAK, 8),
+    CONSTANT: Cause(f"{_OTHER_PEAK} If this is an internal standard that no analyte uses, accept it.", 8),
     OFF_NOMINAL: Cause("If the peak is right, accept it. You can also exclude the run, with a reason.", 4),
     OFF_REPLICATES: Cause("Compare its peak, and its internal standard's, with theirs.", 7),
     ION_RATIO: Cause("Another compound may add to one of the transitions.", 8),
@@ -121,7 +122,7 @@ def reasons_of_analyte(picks: Columns, results: Columns, design: Design, misfit:
         VANISHED: vanished,
         UNDETECTED: outliers.undetected(picks, design, strong) & ~vanished,
         OFF_NOMINAL: if_rare(counts & (bias > FAR_OFF) & in_range & (not misfit)),
-        IN_BLANK: _worst_blank(picks, flags, design) & (not constant),
+        IN_BLANK: _worst_blank(picks, flags, design),
     }
     reasons, urgency = most_urgent(np.where(counts, results["review"], ""), found)
     # A standard that is accurate, or that the curve has left out, harms no sample's result.
