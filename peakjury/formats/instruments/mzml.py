@@ -126,8 +126,8 @@ class Layout(NamedTuple):
 
     terms: Terms
     precursors: list[Terms]
-    ranges: list[Terms]
-    """The windows of a spectrum's scans, or the products of a chromatogram."""
+    products: list[Terms]
+    scan_windows: list[Terms]
     arrays: list[ArrayOutline]
 
 
@@ -175,10 +175,10 @@ class RecordReader:
         if local(element) == "spectrum":
             terms = _first(self.under(element, "scanList")) | terms
             arrays = self.outline(element, {_MZ, _WAVELENGTH, _INTENSITY, *_MOBILITY})
-            layout = Layout(terms, precursors, self.under(element, "scanWindow"), arrays)
+            layout = Layout(terms, precursors, [], self.under(element, "scanWindow"), arrays)
         else:
             arrays = self.outline(element, (_TIME, _INTENSITY))
-            layout = Layout(terms, precursors, self.under(element, "product"), arrays)
+            layout = Layout(terms, precursors, self.under(element, "product"), [], arrays)
         self._layouts[element] = layout
         return layout
 
@@ -224,7 +224,7 @@ class RecordReader:
         return unpack(binascii.a2b_base64(array.binary.text or ""), array.compression, array.coding, most)
 
     def scan(self, element: Element) -> Scan:
-        terms, precursors, scan_windows, outlines = self.layout(element)
+        terms, precursors, _, scan_windows, outlines = self.layout(element)
         windows = list(filter(None, map(_window, precursors)))
         ranges = (_span(each, _LOW, _HIGH) for each in scan_windows)
         arrays = self.arrays(element, outlines)
@@ -264,7 +264,7 @@ class RecordReader:
 
     def chromatogram(self, element: Element) -> Chromatogram | None:
         name = element.get("id", "")
-        terms, precursors, products, outlines = self.layout(element)
+        terms, precursors, products, _, outlines = self.layout(element)
         precursor = _first(precursors)
         first, second = _precursor_mz(precursor), _value(_first(products), _TARGET)
         if not first > 0 and (found := _SRM_ID.search(name)):
