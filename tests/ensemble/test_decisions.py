@@ -224,6 +224,29 @@ def test_the_other_runs_follow_a_decision_on_the_middle_one_of_three_isomers(apa
     np.testing.assert_allclose(picks["apex_s"], 110 + apart, atol=3)
 
 
+@pytest.mark.parametrize("apex_s", [140, 144])
+def test_a_small_peak_that_was_decided_on_is_not_integrated_as_its_large_neighbour(apex_s):
+    traces = assay((110, 1000), (apex_s, 60), drifts=[0] * 4, others=0, expected_rt_s=110.0)
+    picks = pick(traces, annotations=decision(apex_s=apex_s))
+    np.testing.assert_allclose(picks["apex_s"], apex_s, atol=3)
+    np.testing.assert_allclose(picks["net_area"], 60 * 12 * 1.0645, rtol=0.3)
+
+
+@pytest.mark.parametrize(
+    ("name", "run", "analyte", "start_s", "end_s"),
+    [
+        ("aminoacids_fld", "AAmix_75ug_mL_1", "Leucine", 1480.2, 1496.1),
+        ("p180_mrm", "26_0_1_1_18_437362", "t4-OH-Pro", 110, 114.8),
+    ],
+)
+def test_boundaries_on_a_real_tail_or_valley_do_not_move_the_other_runs(data, name, run, analyte, start_s, end_s):
+    traces = data / "chromatograms" / name / "traces.parquet"
+    picks = pick(traces, annotations=decision(run, analyte, start_s=start_s, end_s=end_s))
+    others = picks.query("analyte == @analyte and run != @run")
+    assert (others["apex_s"] < start_s).all()
+    assert (others.query("detected == 1")["review"] != "").all()
+
+
 def test_a_decision_on_a_shoulder_is_followed_or_the_other_runs_are_marked():
     traces = assay((110, 1000), (130, 200), drifts=[0] * 4, others=0, expected_rt_s=110.0)
     picks = pick(traces, annotations=decision(apex_s=130))

@@ -131,8 +131,9 @@ def _own_width(
         least_noise = noise * (1 + 4 * np.pi * variance) ** -0.25
         clarity = rise / (_STANDS_CLEAR * max(raggedness(smooth, top, width, int(reach)), least_noise))
         clarity *= min(width / (_RESOLVED * int(reach)), 1.0) ** 2
-        if clarity > best[2] and left - _HOLDS * width <= point <= right + _HOLDS * width:
-            best = (float(top), np.sqrt(max(width**2 - FWHM_PER_SIGMA**2 * variance, 0.25 * width**2, 1.0)), clarity)
+        unsmoothed = np.sqrt(max(width**2 - FWHM_PER_SIGMA**2 * variance, 0.25 * width**2, 1.0))
+        if clarity > best[2] and abs(point - 0.5 * (left + right)) <= (0.5 + _HOLDS) * unsmoothed:
+            best = (float(top), unsmoothed, clarity)
             best_left = left
             best_right = right
         if best[2] >= 1 or clarity >= 1 or reach > _MOST_REACH * len(trace):

@@ -15,6 +15,8 @@ _OFF_METHOD_S = 6.0
 """A peak contradicts the method if it is off by that share of its retention time, and by this much."""
 _LEAST_RUNS = 3
 """So many sure runs can contradict another."""
+_ON_TIME = 0.5
+"""In widths."""
 _KNOWN_LANDMARK = 0.3
 """The weight from which a remembered landmark is a peak."""
 
@@ -33,7 +35,10 @@ def conflicts(context: Context, winner: np.ndarray, chance: np.ndarray, unexplai
         return np.abs(apex - time) > np.maximum(FAR * scatter, SAME_PEAK * keys["width_s"])
 
     taught = np.where(context.known, retention.time, context.unconfirmed)
-    scatter = retention.scatter * context.known  # an unconfirmed time was not weighed, so any other peak contradicts it
+    # A drift may explain a pick beside the taught time, unless that time is unconfirmed or has a peak of its own.
+    on_time = np.abs(listed.time - taught[listed.group]) < _ON_TIME * keys["width_s"][listed.group]
+    occupied = np.bincount(listed.group, on_time & listed.credible(keys["trace_count"]), len(keys)) > 0
+    scatter = retention.scatter * (context.known & ~occupied)
     clear = at_rows(listed.clear, winner, 0) > 0
     detected = review.is_detected(confidence, clear)
     off_method = np.abs(apex - retention.method_time) > np.maximum(_OFF_METHOD * retention.method_time, _OFF_METHOD_S)

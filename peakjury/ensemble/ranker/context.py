@@ -78,8 +78,9 @@ class Context(Guidance):
         return ~(by_method | by_source | np.isnan(self._half_window[group]))
 
     def _within_windows(self, listed: Shortlist) -> Shortlist:
-        """Return the candidates that the windows allow. Set ``outside_window``: whether no clear peak is inside; and
-        ``strayed``: whether one is outside then that is no known neighbour.
+        """Return the candidates that the windows allow. Set ``outside_window``: whether no clear peak is inside;
+        ``strayed``: whether one is outside then that is no known neighbour; and ``flanked``: whether a peak between
+        the clear ones is inside.
 
         A window is lifted where it misses the traces, or the analyst says that there is a peak.
         """
@@ -101,6 +102,7 @@ class Context(Guidance):
         self.outside_window = lost | missed
         lifted = missed | (lost & self.decisions["present"].to_numpy())
         self.strayed = strayed | lifted
+        self.flanked = (np.bincount(group, listed.credible(keys["trace_count"]) & ~outside, len(keys)) > 0) & ~lifted
         self._half_window[lifted] = np.nan
         return listed.keep(~outside | lifted[group]) if outside.any() else listed
 

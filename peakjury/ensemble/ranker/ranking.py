@@ -15,7 +15,7 @@ from peakjury.ensemble.ranker.context import CERTAIN, Context
 from peakjury.ensemble.ranker.following import SAME_PEAK
 from peakjury.ensemble.ranker.listing import REASONS, STUDY_TOPICS, decisive
 from peakjury.ensemble.ranker.network import Network, softmax
-from peakjury.ensemble.ranker.retention import CENTRE, METHOD
+from peakjury.ensemble.ranker.retention import ANCHOR, CENTRE, METHOD
 from peakjury.ensemble.ranker.shared_traces import Neighbours
 from peakjury.ensemble.ranker.shortlist import Candidates, at_rows, dominance_of, is_obvious
 
@@ -84,7 +84,8 @@ def rank(context: Context, own_reason: np.ndarray, network: Network, count: int,
 
     unexplained = (np.bincount(group, obvious, len(decided)) > 0) | context.strayed
     conflict = conflicts(context, listed.best(scores), chance, unexplained) * ~decided
-    flags = context.outside_window * flag("outside_window") | decided * flag("manual")
+    in_window = context.flanked & (at_rows(chance, listed.best(scores), 0.0) > ANCHOR)
+    flags = (context.outside_window & ~in_window) * flag("outside_window") | decided * flag("manual")
     flags[conflict == CONFLICTS.index(OFF_TAUGHT)] |= flag("disagrees")
     flags[sharing.unresolved(listed.best(scores), chance)] |= flag("unresolved")
     rows, offsets = best_rows(listed.offsets, scores, count)

@@ -25,6 +25,8 @@ _STRETCH = 2048
 _UNSEEN_SCORE = -8.0
 _TELLING_TRACES = 3
 _CREDIBLE_SCORE = -1.0
+_PROMINENT = 0.6
+"""Of a peak's height: how far it rises above its valleys."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,12 +132,16 @@ class Shortlist(Candidates):
         return type(self)(self.offsets + np.searchsorted(groups, np.arange(len(self.offsets))), **columns)
 
     def credible(self, trace_count: np.ndarray) -> np.ndarray:
-        """Return whether each candidate is a peak and, where its group has traces enough to tell, they agree on it.
-
-        A peak between two others has no baseline beside it, so it is not ``clear`` however strong it is.
-        """
-        is_peak = self.clear | (self.features["sn_sum"] > np.log1p(QUANTIFIABLE_SN))
+        """Return whether each candidate is a peak and, where its group has traces enough to tell, they agree on it."""
+        is_peak = self.clear | self._between_clear_peaks()
         return is_peak & ((trace_count[self.group] < _TELLING_TRACES) | (self.score > _CREDIBLE_SCORE))
+
+    def _between_clear_peaks(self) -> np.ndarray:
+        """A peak between two others has no baseline beside it, so it is not ``clear`` however strong it is."""
+        first = at_rows(self.time, self.best(np.where(self.clear, -self.time, -np.inf)))[self.group]
+        last = at_rows(self.time, self.best(np.where(self.clear, self.time, -np.inf)))[self.group]
+        quantifiable = self.features["sn_sum"] > np.log1p(QUANTIFIABLE_SN)
+        return quantifiable & (self.features["prominence"] > _PROMINENT) & (first < self.time) & (self.time < last)
 
 
 def is_clear(features: Features) -> np.ndarray:
