@@ -83,8 +83,8 @@ def edge_levels(
 def valley_levels(time: np.ndarray, trace: np.ndarray, start: float, end: float) -> tuple[float, float]:
     """Return the values at ``start`` and ``end`` of the line through the signal there."""
     reach = _AT_VALLEY * (end - start)
-    left, left_time, _ = _mean_between(time, trace, start - reach, start + reach)
-    right, right_time, _ = _mean_between(time, trace, end - reach, end + reach)
+    left, left_time, _ = mean_between(time, trace, start - reach, start + reach)
+    right, right_time, _ = mean_between(time, trace, end - reach, end + reach)
     slope = (right - left) / (right_time - left_time) if right_time > left_time else 0.0
     return left + slope * (start - left_time), right + slope * (end - right_time)
 
@@ -146,10 +146,10 @@ def _foot(
     """Return the value and time at which a flank stops falling below a line of this slope; infinity if the boundary is
     on no flank. ``reach`` points outward, and ``least`` is the fall that counts.
     """
-    foot, moment, count = _mean_between(time, trace, boundary - 0.5 * reach, boundary + 0.5 * reach)
+    foot, moment, count = mean_between(time, trace, boundary - 0.5 * reach, boundary + 0.5 * reach)
     least = max(least, _SIGNIFICANT * noise / np.sqrt(count))
     for k in range(1, _MOST_STRETCHES):
-        further, later, _ = _mean_between(time, trace, boundary + (k - 0.5) * reach, boundary + (k + 0.5) * reach)
+        further, later, _ = mean_between(time, trace, boundary + (k - 0.5) * reach, boundary + (k + 0.5) * reach)
         fall = foot + slope * (later - moment) - further
         if fall <= least and k == 1:
             return np.inf, boundary
@@ -179,19 +179,23 @@ def drift_vote(
     slope = rise / span
     steady = exact = hidden = 0
     for boundary, here, side in ((start, left, -1), (end, right, 1)):
-        outer, outer_time, _ = _mean_between(time, total, boundary + side * 0.4 * span, boundary + side * span)
+        outer, outer_time, _ = mean_between(time, total, boundary + side * 0.4 * span, boundary + side * span)
         if abs(outer_time - boundary) < 0.2 * span:  # the trace ends there, and a higher end may be the peak's flank
             if side * rise > 0:
                 return -matters
             continue
         # Another peak may stand out there, on the same drift. Then the stretch before it decides.
-        near, near_time, _ = _mean_between(time, total, boundary + side * 0.3 * span, boundary + side * 0.6 * span)
+        near, near_time, _ = mean_between(time, total, boundary + side * 0.3 * span, boundary + side * 0.6 * span)
         outer_off = _slope_off(outer - here, outer_time - boundary, slope)
         exact += outer_off < _EXACT
         near_off = _slope_off(near - here, near_time - boundary, slope)
+        stands_out = max(outer - slope * (outer_time - boundary), near - slope * (near_time - boundary)) > here
+        far = mean_between(time, total, boundary + side * span, boundary + side * 2 * span)[0]
+        change = max(abs(near - here), abs(outer - near), abs(far - outer))
+        is_level = _SAME_DRIFT * change < abs(slope * (near_time - boundary))
         if outer_off < _SAME_DRIFT or (outer > near and near_off < _SAME_DRIFT):
             steady += 1
-        elif one_side and max(outer - slope * (outer_time - boundary), near - slope * (near_time - boundary)) > here:
+        elif one_side and stands_out and not is_level:
             hidden += 1
         else:
             return -matters
@@ -207,17 +211,17 @@ def _slope_off(rise: float, duration: float, slope: float) -> float:
 
 @kernel
 def _edge(time: np.ndarray, trace: np.ndarray, boundary: float, reach: float, noise: float) -> tuple[float, float, int]:
-    """Return the level at a boundary as ``_mean_between`` does. ``reach`` points outward.
+    """Return the level at a boundary as ``mean_between`` does. ``reach`` points outward.
 
     Where a neighbour rises just outside, only the points nearest to the boundary count.
     """
-    wide = _mean_between(time, trace, boundary - 0.25 * reach, boundary + reach)
-    narrow = _mean_between(time, trace, boundary - 0.25 * reach, boundary + 0.25 * reach)
+    wide = mean_between(time, trace, boundary - 0.25 * reach, boundary + reach)
+    narrow = mean_between(time, trace, boundary - 0.25 * reach, boundary + 0.25 * reach)
     return narrow if wide[0] - narrow[0] > _SIGNIFICANT * noise / np.sqrt(narrow[2]) else wide
 
 
 @kernel
-def _mean_between(time: np.ndarray, trace: np.ndarray, one: float, other: float) -> tuple[float, float, int]:
+def mean_between(time: np.ndarray, trace: np.ndarray, one: float, other: float) -> tuple[float, float, int]:
     """Return the mean value, mean time and number of the points between two times, or those of the nearest point."""
     first = first_after(time, min(one, other))
     last = first_after(time, max(one, other))

@@ -29,7 +29,7 @@ from peakjury.ensemble.chromatograms.baselines import (
 )
 from peakjury.ensemble.chromatograms.flags import ends_on_flank, flag, shape_flags, trace_flags
 from peakjury.ensemble.chromatograms.skims import share_of_start, skim_bend, skim_levels, tangent_points
-from peakjury.ensemble.chromatograms.surroundings import line_around, out_of_dips
+from peakjury.ensemble.chromatograms.surroundings import drop_between_peaks, line_around, out_of_dips
 from peakjury.grouping.traces.boundaries import locate
 
 INTENSITIES = ("height", "area", "left", "right", "background")
@@ -191,7 +191,7 @@ def _inspect(
 ) -> None:
     """Fill ``out`` with what the sum of each peak's traces shows, and settle each ``kind`` that is left to the signal.
 
-    Only a ``modern`` model, which is any but those of 0.1.0, skims unasked.
+    Only a ``modern`` model, which is any but those of 0.1.0, skims or drops unasked.
     """
     for k in range(len(group)):
         g = group[k]
@@ -223,6 +223,11 @@ def _inspect(
             at_start = at_end = level
         if automatic:
             found.kind = SKIM if found.bend else SLOPING if slopes else LEVEL
+        if automatic and modern and not found.bend:
+            dropped = drop_between_peaks(time, raw_total, bounds[0, k], bounds[1, k], noise[g])
+            if np.isfinite(dropped):
+                found.kind = DROP
+                at_start = at_end = dropped
         found.fwhm_s = _fwhm(time, raw_total, bounds[0, k], bounds[1, k], at_start, at_end)
 
 

@@ -1,7 +1,7 @@
 """The picks of a study as arrays, and as the table that users get."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ from peakjury.core.numerics.ragged import offsets_of, ragged_rows, row_of
 from peakjury.core.signals.groups import Groups
 from peakjury.core.signals.traces import Traces
 from peakjury.ensemble.chromatograms.baselines import AUTO, DECONVOLVED, BaselineChoice, chosen_kinds
+from peakjury.ensemble.chromatograms.doublets import are_doublets
 from peakjury.ensemble.chromatograms.flags import flag, flag_names
 from peakjury.ensemble.chromatograms.interference import Transitions, by_shape, by_usual_ratios
 from peakjury.ensemble.chromatograms.measurement import INTENSITIES, measure_amounts, narrowed
@@ -72,6 +73,9 @@ def measure(
     if len(overlapped := np.flatnonzero((options.deconvolve | (kind == DECONVOLVED)) & ~drawn)):
         deconvolve(groups, group, amounts, overlapped)
     flags = flags | amounts.flags | traces.keys["ends_early"][group] * flag("ends_early")
+    if evidence:
+        doublet = are_doublets(seen or traces, group, points[1:]) & ~drawn & (flags & flag("deconvolved") == 0)
+        evidence = replace(evidence, second_peak=evidence.second_peak | doublet)
     columns |= more | {"flags": flags} | (evidence.columns(flags) if evidence else unjudged(len(group)))
     columns["review"] *= columns["rank"] == 1
     transitions = vars(by_shape(groups, group, amounts, flags))

@@ -6,9 +6,10 @@ where the near ones count more. Stretches on other peaks, in dips or beyond a st
 
 import numpy as np
 
+from peakjury.core.limits import CLEAR_SN
 from peakjury.core.numerics.jit import kernel
 from peakjury.core.numerics.scans import quantile
-from peakjury.ensemble.chromatograms.baselines import first_after
+from peakjury.ensemble.chromatograms.baselines import first_after, mean_between, valley_levels
 
 _STRETCH = 0.25
 """Of the peak's extent."""
@@ -31,6 +32,10 @@ _STEP_STRETCHES = 4
 """So many stretches next to the peak that are level with each other, but off the line, lie beyond a step."""
 _SIGNIFICANT = 3.0
 """In deviations of the noise: a point that is this far below the baseline is in a dip."""
+_NEIGHBOUR = 0.05
+"""Of the peak's height: a lower rise beyond a boundary is no other peak."""
+_DEEP_VALLEY = 0.5
+"""Of the peak's height: above a higher valley, the peak may ride on a hump."""
 
 
 @kernel
@@ -60,6 +65,27 @@ def line_around(
     left = _step(off[max(before - _STEP_STRETCHES, 0) : before], tolerance)
     right = _step(off[before : before + _STEP_STRETCHES], tolerance)
     return at_start + left, at_start + rise + right
+
+
+@kernel
+def drop_between_peaks(time: np.ndarray, trace: np.ndarray, start: float, end: float, noise: float) -> float:
+    """Return the level of a perpendicular drop, if both boundaries are deep valleys to other peaks; else NaN.
+
+    Neither boundary is then on the baseline.
+    """
+    reach = _STRETCH * (end - start)
+    left, right = valley_levels(time, trace, start, end)
+    top = min(left, right)
+    for i in range(first_after(time, start), first_after(time, end)):
+        top = max(top, trace[i])
+    before = mean_between(time, trace, start - 2 * reach, start - reach)[0] - left
+    after = mean_between(time, trace, end + reach, end + 2 * reach)[0] - right
+    if min(before, after, top - max(left, right)) <= max(CLEAR_SN * noise, _NEIGHBOUR * (top - min(left, right))):
+        return np.nan
+    at_start, at_end = line_around(time, trace, start, end, noise, True)
+    level = (at_start + at_end) / 2
+    raised = min(left, right) - level
+    return level if _SIGNIFICANT * noise < raised < _DEEP_VALLEY * (top - level) else np.nan
 
 
 @kernel
