@@ -7,12 +7,12 @@ lmfit. ``--gc TRACE.csv PEAKS.csv`` compares with a LabSolutions peak table. Tim
 import argparse
 import logging
 import os
-import time
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from scipy.optimize import curve_fit
+from timing import seconds
 
 from peakjury.cli.printing import print_table
 from peakjury.core.numerics.stats import FWHM_PER_SIGMA
@@ -197,16 +197,6 @@ def groups(trials):
         yield {"sigma apart": apart, "deconvolved": np.mean(statuses), "integrated": integrated, "separated": separated}
 
 
-def seconds(work, repeats):
-    """Return the least processor time of several runs."""
-    times = []
-    for _ in range(repeats + 1):
-        began = time.process_time()
-        work()
-        times.append(time.process_time() - began)
-    return min(times)
-
-
 def speed():
     """Fit three Gaussians on a constant to 1,000 points, with standard errors, from the same starts."""
     from lmfit.models import ConstantModel, GaussianModel
@@ -236,7 +226,7 @@ def lengths():
     """Deconvolve ever longer simulated spectra with the same density of peaks."""
     for channels in (10_000, 40_000, 160_000):
         (spectrum,), truth = simulate_spectra(1, channels=channels)
-        taken = seconds(lambda spectrum=spectrum: deconvolve(spectrum), 1)
+        taken = seconds(lambda spectrum=spectrum: deconvolve(spectrum), 2)
         yield {"points": channels, "peaks": len(truth), "seconds": taken, "µs a point": 1e6 * taken / channels}
 
 

@@ -11,7 +11,6 @@ import re
 import subprocess
 import sys
 import tempfile
-import time
 import zlib
 from pathlib import Path
 from unittest.mock import patch
@@ -19,6 +18,7 @@ from unittest.mock import patch
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+from timing import seconds
 
 from peakjury.formats.chromatograms.groups import series
 from peakjury.formats.chromatograms.traces import iter_traces
@@ -26,16 +26,6 @@ from peakjury.formats.tables.table import write_table
 
 WINDOWS, POINTS, SPECTRA_BYTES = 32, 6000, 1e9
 TEXT_BYTES = 1.5e9
-
-
-def _seconds(work) -> float:
-    """The least CPU time of five runs."""
-    times = []
-    for _ in range(5):
-        start = time.process_time()
-        work()
-        times.append(time.process_time() - start)
-    return min(times)
 
 
 def _alone(code: str) -> tuple[float, float]:
@@ -92,9 +82,9 @@ def mzml(folder: Path) -> None:
     names = ["anubis_srm/101112_JT_pl4_21.mzML", "proteomicore_numpress/numprezzed.mzML", "openms/Spyogenes.chrom.mzML"]
     print(f"{'chromatogram mzML':28}{'MB':>6}{'peakjury s':>12}{'pyOpenMS s':>12}{'ratio':>7}{'plain parser':>14}")
     for path in [folder / "generated.mzML", *(public / name for name in names if (public / name).exists())]:
-        ours, peer = _seconds(lambda path=path: list(iter_traces(path))), _seconds(lambda path=path: theirs(path))
+        ours, peer = seconds(lambda path=path: list(iter_traces(path))), seconds(lambda path=path: theirs(path))
         with patch("peakjury.formats.io.markup.cut_records", iter):
-            plain = _seconds(lambda path=path: list(iter_traces(path)))
+            plain = seconds(lambda path=path: list(iter_traces(path)))
         size = path.stat().st_size / 1e6
         print(f"{path.name:28}{size:6.1f}{ours:12.3f}{peer:12.3f}{ours / peer:7.2f}{plain / peer:14.2f}")
 
@@ -146,8 +136,8 @@ def parquet(folder: Path) -> None:
         )
         print(f"Parquet, {count:,} groups, {order}: {seconds / count * 1e3:.4f} ms a group, {memory:.0f} MB")
     picks = pd.DataFrame(rng.uniform(0, 5000, (100_000, 7))).assign(run="run", analyte="PEPTIDEK/2", flags="")
-    ours = _seconds(lambda: write_table(picks, folder / "picks.csv"))
-    peer = _seconds(lambda: picks.to_csv(folder / "picks.csv", index=False))
+    ours = seconds(lambda: write_table(picks, folder / "picks.csv"))
+    peer = seconds(lambda: picks.to_csv(folder / "picks.csv", index=False))
     print(f"CSV of picks: {ours / len(picks) * 1e3:.4f} ms a row, {ours / peer:.2f} of pandas' time")
 
 

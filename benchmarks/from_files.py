@@ -10,14 +10,14 @@ import shutil
 import sys
 import tarfile
 import tempfile
-import time
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pyopenms as oms
 from sets import print_markdown
+from timing import cpu_seconds
 
 import peakjury
 from peakjury.formats.chromatograms.traces import iter_traces
@@ -25,7 +25,6 @@ from peakjury.formats.instruments.msconvert_text import iter_msconvert_text
 from peakjury.formats.instruments.records import Chromatogram
 from peakjury.formats.options import SECONDS
 
-TURNS = 5
 ANUBIS_COPIES = 12
 DIA_RUNS = 3
 WINDOW_WIDTH = 25.0
@@ -124,13 +123,6 @@ def dia_scan(number: int, time_s: float, centre: float, mz: np.ndarray, intensit
     return scan
 
 
-def cpu_seconds(work: Callable[[], object]) -> float:
-    """Return the time of one call."""
-    start = time.process_time()
-    work()
-    return time.process_time() - start
-
-
 def compare(runs: list[Path], listed: Path) -> dict[str, object]:
     """Return a row of the table."""
     options = peakjury.ReadOptions(listed)
@@ -139,7 +131,7 @@ def compare(runs: list[Path], listed: Path) -> dict[str, object]:
         lambda: list(iter_traces(runs, options)),
         lambda: peakjury.write_picks(peakjury.pick(runs, options=options), listed.with_name("picks.csv")),
     ]
-    peer, reading, whole = np.min([[cpu_seconds(work) for work in works] for _ in range(TURNS)], axis=0)
+    peer, reading, whole = cpu_seconds(*works)
     return {
         "runs": len(runs),
         "traces a run": sum(map(len, iter_traces(runs, options))) // len(runs),

@@ -6,7 +6,6 @@ The tables are candy, speed, volumes, clusters, naming and exp; by default all. 
 import math
 import os
 import sys
-import time
 import tracemalloc
 import types
 from pathlib import Path
@@ -17,6 +16,7 @@ import pandas as pd
 from scipy.optimize import least_squares
 from sklearn.cluster import DBSCAN, KMeans
 from sklearn.metrics import fowlkes_mallows_score
+from timing import seconds
 
 from peakjury.core.kind import Kind
 from peakjury.core.numerics.fast_exp import fast_exp
@@ -64,17 +64,6 @@ def found(wanted, picks, tight=False):
     x, y = wanted[["apex_x"]].to_numpy(), wanted[["apex_y"]].to_numpy()
     reach = Instrument().width_at(x) / 2 if tight else 3 + 0.1 * x
     return ((abs(x - picks["apex_x"].to_numpy()) <= reach) & (abs(y - picks["apex_y"].to_numpy()) <= 0.003)).any(axis=1)
-
-
-def seconds(function, repeats=5):
-    """The least CPU time of a call, after one to warm up."""
-    function()
-    times = []
-    for _ in range(repeats):
-        start = time.process_time()
-        function()
-        times.append(time.process_time() - start)
-    return min(times)
 
 
 def candy():
@@ -190,7 +179,7 @@ def clusters():
         many = np.vstack(
             [simulate_drift(rng, simulate_analytes(np.random.default_rng(1)), 1, 0)[0] for _ in range(runs)]
         )
-        print(f"{len(many):,} peaks: {seconds(lambda p=many: cluster_peaks(p, instrument.spreads(p)), 1):.2f} s")
+        print(f"{len(many):,} peaks: {seconds(lambda p=many: cluster_peaks(p, instrument.spreads(p)), 2):.2f} s")
     return pd.DataFrame(table)
 
 

@@ -5,18 +5,17 @@ OMP_NUM_THREADS=1 PYTHONPATH=. python benchmarks/skyline.py DOCUMENTS REFERENCE.
 DOCUMENTS is a folder with ``*/*.sky.zip``. REFERENCE.py is another reader, with ``read(*unzip(bytes))``.
 """
 
-import gc
 import importlib.util
 import logging
 import re
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from timing import cpu_seconds
 
 from peakjury.formats.skyline.chromatograms import open_chromatograms
 from peakjury.formats.skyline.document import iter_document, read_stored_peaks
@@ -26,18 +25,6 @@ from peakjury.formats.skyline.protobuf import record
 from tests.formats.skyline_writer import write_document
 
 ANALYTES, TRANSITIONS, POINTS = 100, 5, 300
-ROUNDS = 7
-
-
-def _seconds(*works) -> list[float]:
-    """The least CPU time of each work. They take turns, so that a busy machine slows all alike."""
-    times = np.empty((ROUNDS, len(works)))
-    for turn, at in np.ndindex(times.shape):
-        gc.collect()
-        start = time.process_time()
-        works[at]()
-        times[turn, at] = time.process_time() - start
-    return times.min(axis=0).tolist()
 
 
 def _read(path: Path) -> None:
@@ -61,7 +48,7 @@ def _simulated(path: Path, replicates: int) -> Path:
 def speed(documents: list[Path], reference) -> None:
     """Time both readers on each document."""
     seconds = {
-        path.name: _seconds(lambda p=path: _read(p), lambda p=path: reference.read(*reference.unzip(p.read_bytes())))
+        path.name: cpu_seconds(lambda p=path: _read(p), lambda p=path: reference.read(*reference.unzip(p.read_bytes())))
         for path in documents
     }
     table = pd.DataFrame.from_dict(seconds, "index", columns=["peakjury, ms", "reference, ms"]) * 1000
@@ -72,7 +59,7 @@ def speed(documents: list[Path], reference) -> None:
 def growth(scratch: Path) -> None:
     """Time ten times the replicates."""
     small, large = (_simulated(scratch / f"{count}.sky.zip", count) for count in (20, 200))
-    ten_small, once_large = _seconds(lambda: [_read(small) for _ in range(10)], lambda: _read(large))
+    ten_small, once_large = cpu_seconds(lambda: [_read(small) for _ in range(10)], lambda: _read(large))
     print(f"20 replicates {ten_small / 10:.3f} s, 200 {once_large:.3f} s: {10 * once_large / ten_small:.1f} times")
 
 

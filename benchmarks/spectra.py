@@ -6,7 +6,6 @@ Run ``python benchmarks/spectra.py [accuracy] [speed] [replicates]``; the last n
 import itertools
 import os
 import sys
-import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -98,24 +97,17 @@ def accuracy() -> None:
     print(pd.DataFrame(rows).T.round(3).to_string(na_rep=""))
 
 
-def _seconds(work: Callable[[], object], repeats: int) -> float:
-    times = []
-    for _ in range(repeats):
-        start = time.process_time()
-        work()
-        times.append(time.process_time() - start)
-    return min(times)
-
-
 def speed() -> None:
     """Print CPU time by length: from the raw spectrum to the table of picks, and the peer with as many scales."""
+    from timing import seconds
+
     rows = []
     for channels in (10_000, 40_000, 160_000, 640_000, 2_560_000):
         spectrum = simulate_spectra(1, SEED, channels=channels)[0][0]
-        ours = _seconds(partial(picks, spectrum), 5)
-        peer = _seconds(partial(_peer, spectrum, widths=np.geomspace(2.5, 15, 6)), 2) if channels < 200_000 else np.nan
-        alone = _seconds(partial(Pipeline.parse("cwt", Kind.SPECTRUM).run, SUPPORT.prepare(spectrum)), 5)
-        model = _seconds(partial(picks, spectrum, MODEL), 3)
+        ours = seconds(partial(picks, spectrum), 5)
+        peer = seconds(partial(_peer, spectrum, widths=np.geomspace(2.5, 15, 6)), 2) if channels < 200_000 else np.nan
+        alone = seconds(partial(Pipeline.parse("cwt", Kind.SPECTRUM).run, SUPPORT.prepare(spectrum)), 5)
+        model = seconds(partial(picks, spectrum, MODEL), 3)
         rows.append((channels, 1e3 * model, 1e3 * ours, 1e9 * ours / channels, 1e3 * peer, peer / ours, peer / alone))
     table = pd.DataFrame(
         rows, columns=["points", "model ms", "cwt ms", "ns a point", "find_peaks_cwt ms", "ratio", "ratio, stage alone"]

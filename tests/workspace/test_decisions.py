@@ -16,6 +16,7 @@ from peakjury.workspace import learning
 from peakjury.workspace.folder import Folder
 from peakjury.workspace.group_decisions import Decision, GroupDecisions
 from tests.formats import lab
+from tests.signals import bell, noisy, table
 
 RIGHT = {"present": True, "start": 82.0, "end": 98.0}
 FIGURES = ["net_area", "response", "concentration", "apex_s", "detected"]
@@ -241,6 +242,20 @@ def test_a_decision_that_makes_no_sense_is_refused_and_not_saved(tab, folder, re
         tab.ask("learn")
     assert (folder / "samples.csv").read_bytes() == sheet
     assert sorted(path.name for path in folder.iterdir()) == [".peakjury", "runs.parquet", "samples.csv"]
+
+
+def test_isomers_are_not_applied_if_the_other_runs_would_follow_only_one(tmp_path, serve, new_tab, refused):
+    signals = {run: noisy(bell(110) + 0.7 * bell(150) + 0.4 * bell(190), seed=seed) for seed, run in enumerate("abcd")}
+    traces = [
+        table(signal, run=run, analyte=analyte, expected_rt_s=time)
+        for run, signal in signals.items()
+        for analyte, time in (("early", 110.0), ("late", 150.0))
+    ]
+    write_table(pd.concat(traces), tmp_path / "runs.parquet")
+    tab = new_tab(serve(tmp_path)).load()
+    tab.decide("a", "early", present=True, start=30.0, end=55.0)  # around noise
+    with refused("400: The other runs of .?early.? would not follow"):
+        tab.teach("a", "late", present=True, start=175.0, end=205.0)
 
 
 def test_a_row_of_units_is_edited_with_its_columns(tmp_path, serve, new_tab, refused):
