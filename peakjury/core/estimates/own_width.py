@@ -8,7 +8,7 @@ import numpy as np
 
 from peakjury.core.numerics.jit import kernel
 from peakjury.core.numerics.stats import FWHM_PER_SIGMA
-from peakjury.core.numerics.walk import descend, lowest
+from peakjury.core.numerics.walk import descend, extremes, lowest
 from peakjury.core.signals.traces import Traces
 
 MEASURABLE = 0.25
@@ -34,6 +34,8 @@ _MERGING = 1.4
 _OTHER_RATIOS = 0.12
 """A measurable peak that grows by this factor, and whose ratios of traces then differ by this Hellinger distance, has
 been merged with another compound."""
+_DWARFS = 8.0
+"""If smoothing moves a top to a place that is so many times as high, it has moved to a neighbour."""
 _NEAR_EXPECTED = 0.15
 """A peak counts half at this share of the trace's length from the expected time."""
 _HOLDS = 0.3
@@ -117,13 +119,15 @@ def _own_width(
     smooth = trace.copy()
     spare = trace.copy()
     best_left = best_right = point
-    variance = 0.0
+    floor, _ = extremes(trace)
+    found_height = variance = 0.0
     reach = 1.0
     while True:
         top = _climb(smooth, top)
         top, left, right, rise = _extent(smooth, top)
         width = max(right - left, 1.0)
-        if variance and width > widest:
+        found_height = found_height if variance else trace[top] - floor
+        if variance and (width > widest or trace[top] - floor > _DWARFS * found_height):
             return best
         merging = best[2] >= MEASURABLE and width > _MERGING * (best_right - best_left)
         if merging and _ratios_differ(block, best_left, best_right, left, right):
@@ -131,9 +135,8 @@ def _own_width(
         least_noise = noise * (1 + 4 * np.pi * variance) ** -0.25
         clarity = rise / (_STANDS_CLEAR * max(raggedness(smooth, top, width, int(reach)), least_noise))
         clarity *= min(width / (_RESOLVED * int(reach)), 1.0) ** 2
-        unsmoothed = np.sqrt(max(width**2 - FWHM_PER_SIGMA**2 * variance, 0.25 * width**2, 1.0))
-        if clarity > best[2] and abs(point - 0.5 * (left + right)) <= (0.5 + _HOLDS) * unsmoothed:
-            best = (float(top), unsmoothed, clarity)
+        if clarity > best[2] and left - _HOLDS * width <= point <= right + _HOLDS * width:
+            best = (float(top), np.sqrt(max(width**2 - FWHM_PER_SIGMA**2 * variance, 0.25 * width**2, 1.0)), clarity)
             best_left = left
             best_right = right
         if best[2] >= 1 or clarity >= 1 or reach > _MOST_REACH * len(trace):
