@@ -98,7 +98,7 @@ def settle_boundaries(profile: Profile, picks: pd.DataFrame) -> pd.DataFrame:
         start[peak] = min(max(first, limits[peak], apex[peak] - reach, dips[next_dip[peak] - 1]), apex[peak])
         end[peak] = max(min(last, limits[peak + 1], apex[peak] + reach, dips[next_dip[peak]]), apex[peak])
         apex[peak] = np.clip(_top_near(net, apex[peak], width[peak]), start[peak], end[peak])
-    for left in np.flatnonzero(end[:-1] < start[1:]):
+    for left in np.flatnonzero(end[:-1] < start[1:]).tolist():
         pair = slice(left, left + 2)
         points = np.arange(int(end[left]), int(np.ceil(start[left + 1])) + 1)
         gap = nets[stretches[pair].max()][points]
