@@ -23,6 +23,22 @@ def test_the_baseline_of_a_peak_between_two_others_does_not_hang_from_the_valley
     assert found["net_area"] == pytest.approx(5000 * AREA, rel=0.05)
 
 
+@pytest.mark.parametrize(
+    "background",
+    [
+        bell(114, time=TIME) + bell(186, time=TIME) + bell(150, 240, 400, TIME),
+        bell(114, time=TIME) + bell(186, time=TIME) + 500 * (TIME > 70),
+        bell(114, time=TIME) + bell(186, time=TIME) + 500 - bell(50, 30, 400, TIME),
+        bell(118, height=500, time=TIME) + 1700 / (1 + np.exp((132 - TIME) / 56)),
+    ],
+    ids=["hump", "step", "dip", "gradient"],
+)
+def test_a_baseline_that_is_not_straight_is_not_taken_for_an_overlap(background):
+    signal = noisy(bell(150, time=TIME) + background, [1], noise=2.0)
+    found = pick(table(signal, TIME, expected_rt_s=150.0)).iloc[0]
+    assert found["net_area"] == pytest.approx(1000 * AREA, rel=0.1)
+
+
 @pytest.mark.parametrize("apart_s", [-22, -20, 20, 22])
 @pytest.mark.parametrize("height", [2500, 3500, 5000, 7000])
 def test_a_neighbour_on_a_level_baseline_is_not_taken_for_a_drift(apart_s, height):

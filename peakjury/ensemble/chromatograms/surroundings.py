@@ -36,6 +36,10 @@ _NEIGHBOUR = 0.05
 """Of the peak's height: a lower rise beyond a boundary is no other peak."""
 _DEEP_VALLEY = 0.5
 """Of the peak's height: above a higher valley, the peak may ride on a hump."""
+_BEYOND_NEIGHBOURS = (-2.75, -1.75, 2.75, 3.75)
+"""From 0 at the peak's start to 1 at its end."""
+_OFF_DROP = 0.1
+"""Of the valleys' height: how far the signal there may be from the drop."""
 
 
 @kernel
@@ -71,7 +75,8 @@ def line_around(
 def drop_between_peaks(time: np.ndarray, trace: np.ndarray, start: float, end: float, noise: float) -> float:
     """Return the level of a perpendicular drop, if both boundaries are deep valleys to other peaks; else NaN.
 
-    Neither boundary is then on the baseline.
+    Neither boundary is then on the baseline. The drop must lie on the signal beyond both neighbours, since a hump or a
+    step raises valleys too.
     """
     reach = _STRETCH * (end - start)
     left, right = valley_levels(time, trace, start, end)
@@ -85,7 +90,14 @@ def drop_between_peaks(time: np.ndarray, trace: np.ndarray, start: float, end: f
     at_start, at_end = line_around(time, trace, start, end, noise, True)
     level = (at_start + at_end) / 2
     raised = min(left, right) - level
-    return level if _SIGNIFICANT * noise < raised < _DEEP_VALLEY * (top - level) else np.nan
+    if not _SIGNIFICANT * noise < raised < _DEEP_VALLEY * (top - level):
+        return np.nan
+    for along in _BEYOND_NEIGHBOURS:
+        middle = start + along * (end - start)
+        beyond = mean_between(time, trace, middle - reach, middle + reach)[0]
+        if abs(beyond - at_start - along * (at_end - at_start)) > _OFF_DROP * raised:
+            return np.nan
+    return level
 
 
 @kernel
