@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 from playwright.sync_api import expect
 
+from tests.boxes import box_of
+
 TIME = np.arange(0, 600.1, 0.1)
 MZ = np.linspace(100, 200, 10_001)
 TALL = np.arange(104, 200, 8.0)
@@ -33,12 +35,12 @@ def chromatogram(seed=0):
 def point_at(page, across, up):
     """The pixel at shares of the plot's width and height."""
     expect(page.locator("#work")).to_have_attribute("aria-busy", "false")
-    box = page.locator(".u-over").bounding_box()
+    box = box_of(page, ".u-over")
     return box["x"] + across * box["width"], box["y"] + (1 - up) * box["height"]
 
 
 def drag(page, handle, right=0, down=0):
-    box = page.locator(handle).bounding_box()
+    box = box_of(page, handle)
     x = box["x"] + box["width"] / 2
     y = box["y"] + box["height"] / 2
     page.mouse.move(x, y)

@@ -4,6 +4,7 @@ import numpy as np
 
 from peakjury.imaging import page as report
 from peakjury.simulate.images import simulate_image
+from tests.boxes import box_of
 
 NAME = "</script><b>leaf</b>"
 COLOUR = """([id, share]) => {
@@ -23,11 +24,11 @@ def test_exploring_a_stack(visit, tmp_path):
         return page.evaluate(COLOUR, ["ion", share])[1] > 100
 
     assert is_lit(0.2) and not is_lit(0.8)
-    plot = page.locator("#total-plot").bounding_box()
+    plot = box_of(page, "#total-plot")
     page.mouse.click(plot["x"] + 0.8 * plot["width"], plot["y"] + 50)
     assert page.input_value("#peak") == "1" and is_lit(0.8) and not is_lit(0.2)
 
-    box = page.locator("#tic canvas").bounding_box()
+    box = box_of(page, "#tic canvas")
     page.click("#tic canvas", position={"x": box["width"] * 2.5 / 16, "y": box["height"] / 2 + 5})
     assert page.inner_text("#pixel") == f"Spectrum at x 3, y 5: total {truth[:, 4, 2].sum()}"
     page.keyboard.press("ArrowRight")

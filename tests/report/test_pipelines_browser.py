@@ -7,6 +7,7 @@ import pytest
 from peakjury.ensemble.chromatograms.picker import StudyPicker
 from peakjury.ensemble.chromatograms.study import Study
 from peakjury.report.review import review
+from tests.boxes import box_of
 from tests.report.test_review_browser import centre, peaks, pixel_of, press
 
 GROUP = ("PEPTIDEA/2", "a")
@@ -47,7 +48,7 @@ def test_alike_pipelines_share_a_mark_and_the_files_pick_is_in_use(page_with):
     assert page.locator("img").count() == 0
     for _ in ("whole", "zoomed"):
         at = pixel_of(page)
-        bar = page.locator("#bar-6").bounding_box()
+        bar = box_of(page, "#bar-6")
         assert (bar["x"], bar["x"] + bar["width"]) == pytest.approx((at(134)[0], at(146)[0]), abs=1)
         press(page, "+")
 

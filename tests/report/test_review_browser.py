@@ -13,11 +13,12 @@ from peakjury.formats.chromatograms.traces import read_traces
 from peakjury.formats.tables.table import write_table
 from peakjury.report.review import review
 from peakjury.simulate.chromatograms import Assay, simulate_runs
+from tests.boxes import box_of
 from tests.formats import skyline_rules
 
 
 def centre(page, selector):
-    box = page.locator(selector).bounding_box()
+    box = box_of(page, selector)
     return box["x"] + box["width"] / 2, box["y"] + box["height"] * 0.6
 
 
@@ -91,7 +92,7 @@ def test_the_mouse_corrects_and_only_decisions_are_exported(visit, export, assay
     page.click(".apex:has-text('2 ·')")
     page.click("#accept")
     page.click("#empty")
-    strip = page.locator("#handle-end").bounding_box()
+    strip = box_of(page, "#handle-end")
     below = strip["y"] + strip["height"] + 8
     drag(page, (at(220)[0], below), (at(185)[0], below))
     page.click("#next")

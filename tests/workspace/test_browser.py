@@ -15,6 +15,7 @@ from peakjury.ensemble.chromatograms.picker import StudyPicker
 from peakjury.formats.tables.table import write_table
 from peakjury.simulate.batches import simulate_batch
 from peakjury.tour import troubled_batch
+from tests.boxes import box_of
 from tests.workspace.using import apply, choose_other_candidate, drag_end, export, go_to, number, saved, told
 
 
@@ -122,7 +123,7 @@ def test_a_batch_that_is_right_asks_nothing_and_every_screen_fits_a_small_laptop
     expect(page.locator("#reason")).to_contain_text(re.compile(r"Picked at 1\.[45]\d min"))
     page.select_option("#unit", "s")
     expect(page.locator("#reason")).to_contain_text(re.compile(r"Picked at (89|9\d)\.\d s"))
-    assert page.locator("#plot").bounding_box()["height"] > 250
+    assert box_of(page, "#plot")["height"] > 250
     for tab in ("peaks", "results", "samples", "transitions", "checks"):
         page.click(f"#tab-{tab}")
         assert page.evaluate("[document.body.scrollWidth, document.body.scrollHeight]") == [1024, 640]

@@ -8,6 +8,7 @@ import pytest
 from playwright.sync_api import expect
 
 from peakjury.formats.tables.table import write_table
+from tests.boxes import box_of
 from tests.signals import bell, noisy, table
 from tests.workspace.using import (
     GLANCE_MS,
@@ -285,24 +286,24 @@ def test_enter_in_the_reason_excludes_the_run(page, window, folder):
 def test_a_peak_is_drawn_on_the_strip(page, window, folder):
     page.goto(window.address)
     go_to(page, "cal_6", "compound02")
-    start, end = (page.locator(f"#handle-{side}").bounding_box()["x"] for side in ("start", "end"))
-    strip = page.locator("#strip").bounding_box()
+    start, end = (box_of(page, f"#handle-{side}")["x"] for side in ("start", "end"))
+    strip = box_of(page, "#strip")
     page.mouse.move((start + end) / 2, strip["y"] + strip["height"] / 2)
     page.mouse.down()
     page.mouse.move(end, strip["y"])
     page.mouse.up()
     saved(page, 1)
-    assert page.locator("#handle-start").bounding_box()["x"] == pytest.approx((start + end) / 2, abs=15)
+    assert box_of(page, "#handle-start")["x"] == pytest.approx((start + end) / 2, abs=15)
 
 
 def test_the_few_runs_of_a_row_fill_the_grid(page, asking):
     page.click(".entry:has-text('20 runs')")
-    small = page.locator("#grid .cell").first.bounding_box()
+    small = box_of(page, "#grid .cell")
     page.locator(".entry").filter(has_not_text="20 runs").first.click()
     page.click("#view-grid")
     page.check("#only-row")
     expect(page.locator("#grid .cell")).to_have_count(1)
-    large = page.locator("#grid .cell").bounding_box()
+    large = box_of(page, "#grid .cell")
     assert large["width"] > 2 * small["width"]
     assert large["height"] > 2 * small["height"]
 

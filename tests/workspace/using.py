@@ -3,6 +3,8 @@
 import pandas as pd
 from playwright.sync_api import expect
 
+from tests.boxes import box_of
+
 expect.set_options(timeout=180_000)
 GLANCE_MS = 500
 """The page takes no Accept of what it has only just shown."""
@@ -14,6 +16,7 @@ def go_to(page, run, analyte="compound01"):
     expect(page.locator("#work")).to_have_attribute("aria-busy", "false")
     page.select_option("#run", run)
     page.click("#view-run")
+    expect(page.locator("#work")).to_have_attribute("aria-busy", "false")
 
 
 def look_and_press(page, key):
@@ -37,8 +40,7 @@ def number(page, selector):
 
 def drag_end(page, drop=True):
     """Move the end of the peak to its middle."""
-    expect(page.locator("#handle-end")).to_be_visible()
-    start, end = page.evaluate("[...document.querySelectorAll('.handle')].map((one) => one.getBoundingClientRect())")
+    start, end = (box_of(page, f"#handle-{side}") for side in ("start", "end"))
     page.mouse.move(end["x"] + 7, end["y"] + 40)
     page.mouse.down()
     page.mouse.move((start["x"] + end["x"]) / 2 + 7, end["y"] + 40)
