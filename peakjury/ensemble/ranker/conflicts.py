@@ -37,7 +37,7 @@ def conflicts(context: Context, winner: np.ndarray, chance: np.ndarray, unexplai
     taught = np.where(context.known, retention.time, context.unconfirmed)
     # A drift may explain a pick beside the taught time, unless that time is unconfirmed or has a peak of its own.
     on_time = np.abs(listed.time - taught[listed.group]) < _ON_TIME * keys["width_s"][listed.group]
-    occupied = np.bincount(listed.group, on_time & listed.credible(keys["trace_count"]), len(keys)) > 0
+    occupied = listed.has_credible(on_time, keys["trace_count"])
     scatter = retention.scatter * (context.known & ~occupied)
     clear = at_rows(listed.clear, winner, 0) > 0
     detected = review.is_detected(confidence, clear)

@@ -102,7 +102,7 @@ class Context(Guidance):
         self.outside_window = lost | missed
         lifted = missed | (lost & self.decisions["present"].to_numpy())
         self.strayed = strayed | lifted
-        self.flanked = (np.bincount(group, listed.credible(keys["trace_count"]) & ~outside, len(keys)) > 0) & ~lifted
+        self.flanked = listed.has_credible(lost[group] & ~outside, keys["trace_count"]) & ~lifted
         self._half_window[lifted] = np.nan
         return listed.keep(~outside | lifted[group]) if outside.any() else listed
 

@@ -136,6 +136,11 @@ class Shortlist(Candidates):
         is_peak = self.clear | self._between_clear_peaks()
         return is_peak & ((trace_count[self.group] < _TELLING_TRACES) | (self.score > _CREDIBLE_SCORE))
 
+    def has_credible(self, among: np.ndarray, trace_count: np.ndarray) -> np.ndarray:
+        """Return whether each group has a credible candidate ``among`` the marked ones. Most batches mark none."""
+        marked = among & self.credible(trace_count) if among.any() else among
+        return np.bincount(self.group, marked, len(trace_count)) > 0
+
     def _between_clear_peaks(self) -> np.ndarray:
         """A peak between two others has no baseline beside it, so it is not ``clear`` however strong it is."""
         first = at_rows(self.time, self.best(np.where(self.clear, -self.time, -np.inf)))[self.group]
