@@ -114,20 +114,17 @@ def off_replicates(response: np.ndarray, design: Design, strong: np.ndarray) -> 
 
 def vanished(picks: Columns, design: Design, strong: np.ndarray) -> np.ndarray:
     """Mark the few samples and QCs with next to no peak, where three in four have a strong one."""
-    samples = design.counts_as("unknown", "qc") & ~np.isnan(picks["net_area"])
-    if samples.sum() < _FEWEST_PEERS or strong[samples].mean() < _MOST:
-        return np.zeros(len(samples), bool)
+    samples = _samples_if_most(strong, picks, design)
+    if not samples.any():
+        return samples
     small = picks["net_area"] < _VANISHED_SHARE * np.quantile(picks["net_area"][samples], 1 - _MOST)
     return if_rare(samples & small & (picks["detected"] != 1))
 
 
 def undetected(picks: Columns, design: Design, strong: np.ndarray) -> np.ndarray:
     """Mark the samples and QCs with a strong signal that is not detected, where three in four are detected."""
-    samples = design.counts_as("unknown", "qc") & ~np.isnan(picks["net_area"])
     detected = picks["detected"] == 1
-    if samples.sum() < _FEWEST_PEERS or detected[samples].mean() < _MOST:
-        return np.zeros(len(samples), bool)
-    return samples & strong & ~detected
+    return _samples_if_most(detected, picks, design) & strong & ~detected
 
 
 def is_constant(picks: Columns, design: Design) -> bool:
@@ -138,6 +135,12 @@ def is_constant(picks: Columns, design: Design) -> bool:
     areas = picks["net_area"][standards]
     levels = (design.nominal / design.dilution)[standards]
     return bool(areas.max() < MUCH_TALLER * areas.min() and levels.max() >= _WIDE_RANGE * levels.min())
+
+
+def _samples_if_most(marked: np.ndarray, picks: Columns, design: Design) -> np.ndarray:
+    """Return the measured samples and QCs if they are enough and three in four are ``marked``; else none."""
+    samples = design.counts_as("unknown", "qc") & ~np.isnan(picks["net_area"])
+    return samples & (samples.sum() >= _FEWEST_PEERS and marked[samples].mean() >= _MOST)
 
 
 def _spread(values: np.ndarray) -> float:
