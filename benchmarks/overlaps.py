@@ -25,12 +25,12 @@ VALLEYS = {"under 25%": 0.25, "25 to 50%": 0.5, "over 50%": 1.0}
 """The higher valley beside the peak, as a share of its height."""
 
 
-def log_uniform(rng, low, high, size=None):
+def log_uniform(rng: np.random.Generator, low: float, high: float, size: int | None = None) -> np.ndarray:
     """Draw numbers whose logarithms are spread evenly."""
     return np.exp(rng.uniform(np.log(low), np.log(high), size))
 
 
-def cluster(rng):
+def cluster(rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the times, the signal and the tops of two or three tailing peaks that each have a top of their own."""
     while True:
         count = rng.integers(2, 4)
@@ -44,7 +44,7 @@ def cluster(rng):
             return time, HEIGHT * clean / clean.max(), tops
 
 
-def simulate(count, seed):
+def simulate(count: int, seed: int) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return traces, each with the time of one of its peaks as the expected one, and what is true of that peak."""
     rng = np.random.default_rng(seed)
     traces, truth = [], []
@@ -61,12 +61,12 @@ def simulate(count, seed):
     return pd.DataFrame(traces), pd.DataFrame(truth)
 
 
-def is_wrong(area, true_area):
+def is_wrong(area: pd.Series, true_area: pd.Series) -> pd.Series:
     """Say which areas are off by more than the tolerance, or missing."""
     return ~((area / true_area - 1).abs() <= AREA_TOLERANCE)
 
 
-def judged(traces, truth):
+def judged(traces: pd.DataFrame, truth: pd.DataFrame) -> pd.DataFrame:
     """Return the truth, with whether each of our picks is ``wrong``, ``marked``, and wrong but ``unmarked``."""
     picks = truth.merge(peakjury.pick(traces), "left")
     marked = (picks["review"] != "") | (picks["detected"] != 1)
@@ -74,7 +74,7 @@ def judged(traces, truth):
     return truth.assign(wrong=wrong, marked=marked, unmarked=wrong & ~marked)
 
 
-def areas_of_peer(traces, peaks):
+def areas_of_peer(traces: pd.DataFrame, peaks: pd.DataFrame) -> pd.Series:
     """Return, for each trace, the area above the true baseline of the peer's peak nearest to the expected time."""
     peaks = peaks.merge(traces)
     off = (peaks["apex_s"] - peaks["expected_rt_s"]).abs()
@@ -85,7 +85,7 @@ def areas_of_peer(traces, peaks):
     return traces["run"].map(areas)
 
 
-def main():
+def main() -> None:
     """Print the table. The peer gets its best smoothing."""
     from peer import SMOOTHINGS, peer_picks
     from sets import print_markdown
