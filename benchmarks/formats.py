@@ -107,12 +107,12 @@ def extraction(folder: Path) -> None:
         file.write("</spectrumList></run></mzML>")
     listed = pd.DataFrame({"analyte": np.arange(60_000) // 6, "Q1": np.repeat(rng.uniform(400, 1200, 10_000), 6)})
     write_table(listed.assign(Q3=rng.uniform(200, 1500, 60_000)), folder / "list.csv")
-    seconds, memory = _alone(
+    spent, memory = _alone(
         "from peakjury.formats.chromatograms.traces import ReadOptions, convert\n"
         f"runs = convert({str(path)!r}, {str(folder / 'out.parquet')!r}, ReadOptions({str(folder / 'list.csv')!r}))\n"
         "assert runs.traces.sum() == 60_000"
     )
-    print(f"extraction of 60,000 transitions from {scan:,} scans, 1 GB: {seconds:.1f} s, {memory:.0f} MB")
+    print(f"extraction of 60,000 transitions from {scan:,} scans, 1 GB: {spent:.1f} s, {memory:.0f} MB")
     path.unlink()
 
 
@@ -130,11 +130,11 @@ def parquet(folder: Path) -> None:
             for part in rows.reshape(-1, step)
         )
         write_table(parts, path := folder / "traces.parquet")
-        seconds, memory = _alone(
+        spent, memory = _alone(
             "from peakjury.formats.chromatograms.traces import iter_traces\n"
             f"assert sum(map(len, iter_traces({str(path)!r}))) == {4 * count}"
         )
-        print(f"Parquet, {count:,} groups, {order}: {seconds / count * 1e3:.4f} ms a group, {memory:.0f} MB")
+        print(f"Parquet, {count:,} groups, {order}: {spent / count * 1e3:.4f} ms a group, {memory:.0f} MB")
     picks = pd.DataFrame(rng.uniform(0, 5000, (100_000, 7))).assign(run="run", analyte="PEPTIDEK/2", flags="")
     ours = seconds(lambda: write_table(picks, folder / "picks.csv"))
     peer = seconds(lambda: picks.to_csv(folder / "picks.csv", index=False))
@@ -152,11 +152,11 @@ def text(folder: Path) -> None:
         while file.tell() < TEXT_BYTES:
             file.write(run.replace("RUN", f"sample_{runs}"))
             runs += 1
-    seconds, memory = _alone(
+    spent, memory = _alone(
         "from peakjury.formats.chromatograms.traces import iter_traces\n"
         f"assert sum(map(len, iter_traces({str(path)!r}))) == {4000 * runs}"
     )
-    print(f"long table, 1.5 GB, {runs * 240_000:,} rows: {seconds:.0f} s, {memory:.0f} MB")
+    print(f"long table, 1.5 GB, {runs * 240_000:,} rows: {spent:.0f} s, {memory:.0f} MB")
     path.unlink()
 
 
